@@ -15,11 +15,11 @@ import pytensor.tensor as pt
 from common import begin, show
 
 import bayesmig as bm
-from bayesmig.inference import ops
-from bayesmig.inference.cycle_graph import CycleGraph
-from bayesmig.inference.cycle_matrices import YearlyMatrices
-from bayesmig.inference.sampler import Target, sample
-from bayesmig.specs.sampling import Sampling
+from bayesmig.core.settings import Sampling
+from bayesmig.cycle.from_matrices import YearlyMatrices
+from bayesmig.cycle.graph import CycleGraph
+from bayesmig.sampling import ops
+from bayesmig.sampling.sampler import Target, sample
 
 
 class OnPyTensorExpm(YearlyMatrices):

@@ -17,10 +17,10 @@ import pytensor.tensor as pt
 from common import begin, show
 
 import bayesmig as bm
-from bayesmig.inference.market_graph import MarketGraph
-from bayesmig.inference.market_search import Search
-from bayesmig.inference.sampler import Target, sample
-from bayesmig.specs.sampling import Sampling
+from bayesmig.core.settings import Sampling
+from bayesmig.market.graph import MarketGraph
+from bayesmig.market.search import Search
+from bayesmig.sampling.sampler import Target, sample
 
 SEEDS = (1, 2, 3)
 SAMPLED = ("chain", "draw")

@@ -20,7 +20,7 @@ from common import begin, has_ctmcd, run_r, show, smallest_ess
 
 import bayesmig as bm
 from bayesmig import compat
-from bayesmig.specs.observation import Observation
+from bayesmig.migration.observation import Observation
 
 FREE = ["log_up", "log_down", "log_beta", "log1m_gamma"]
 REPEATS = 3

@@ -12,8 +12,8 @@ from bayesmig.cli.output import note, print_json
 from bayesmig.cli.reading import OPTIONS, gathers, option
 
 if TYPE_CHECKING:
-    from bayesmig.fits.summary import Summary
-    from bayesmig.inputs.portfolio import Portfolio
+    from bayesmig.core.summary import Summary
+    from bayesmig.inputs.portfolios.reader import Portfolio
     from bayesmig.risk.provisions import Accounting
 
 Text = str | None
@@ -56,10 +56,10 @@ simulates_losses = gathers(
 
 
 def read_book(source: str, interval: float, reading: dict[str, Any]) -> "Portfolio":
-    from bayesmig.inputs.portfolio import read_portfolio
-    from bayesmig.specs import checks
+    from bayesmig.core import require
+    from bayesmig.inputs.portfolios.reader import read_portfolio
 
-    checks.number("--interval", interval, above=0, below=1)
+    require.number("--interval", interval, above=0, below=1)
     return read_portfolio(source, **reading)
 
 
@@ -71,8 +71,8 @@ def accounting(standard: Text, discount_rate: float | None) -> "Accounting":
 
 def loss_arguments(given: dict[str, Any], seed: int | None, progress: bool) -> dict[str, Any]:
     from bayesmig.cli.specification import is_specification
-    from bayesmig.fits.storage import is_saved_fit
-    from bayesmig.inputs.rating_curves import read_rating_curves
+    from bayesmig.core.storage import is_saved_fit
+    from bayesmig.inputs.quotes.rating_curves import read_rating_curves
 
     arguments = dict(given)
     units, source = arguments.pop("curve_units", None), arguments.get("curves")
@@ -97,7 +97,7 @@ def finish(
 
     The `settings` go into both, since the figures mean nothing without them.
     """
-    from bayesmig.fits.summary import Summary, paragraph
+    from bayesmig.core.summary import Summary, paragraph
     from bayesmig.inputs.export import write_table
 
     notes = list(dict.fromkeys(text for table in tables.values() for text in table.notes[1:]))

@@ -40,17 +40,17 @@ def capital(
     """
     import pandas as pd
 
-    from bayesmig.fits.base import Fit
-    from bayesmig.fits.summary import Summary, paragraph
+    from bayesmig.core import require
+    from bayesmig.core.fit import Fit
+    from bayesmig.core.summary import Summary, paragraph
     from bayesmig.risk.book import GROUPS
     from bayesmig.risk.capital import capital as simulate
     from bayesmig.risk.irb import irb
     from bayesmig.risk.provisions import expected_credit_loss
-    from bayesmig.specs import checks
 
     results.check_tables_out([out], [source, portfolio, loss_options.get("curves")])
     book = books.read_book(portfolio, interval, book_options)
-    by = by and checks.choice("--by", by, GROUPS)
+    by = by and require.choice("--by", by, GROUPS)
     rules, views = (
         books.accounting(standard, discount_rate),
         list(map(scenarios.read_scenario, scenario or [])),
@@ -82,7 +82,7 @@ def capital(
 
 
 def _show(figures: Any, contributions: Any, interval: float) -> None:
-    from bayesmig.fits.summary import interval_text
+    from bayesmig.core.summary import interval_text
     from bayesmig.risk.results import NAMES, amount
 
     def show(value: float) -> str:

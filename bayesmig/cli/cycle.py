@@ -15,8 +15,8 @@ from bayesmig.errors import InputError
 
 if TYPE_CHECKING:
     from bayesmig.cli.specification import Specification
-    from bayesmig.fits.cycle import CycleFit
-    from bayesmig.specs.scenario import Scenario
+    from bayesmig.cycle.fit import CycleFit
+    from bayesmig.cycle.scenario import Scenario
 
 Text = str | None
 DEFAULT_BASES = {"sp-annual": "sp-letters"}
@@ -62,13 +62,13 @@ def cycle(
 
     SOURCE may also be a saved cycle fit, to forecast under other scenarios.
     """
-    from bayesmig.fits.cycle import MOST_YEARS
-    from bayesmig.fits.storage import is_saved_fit
-    from bayesmig.inference.cycle import CycleModel
-    from bayesmig.specs import checks
+    from bayesmig.core import require
+    from bayesmig.core.storage import is_saved_fit
+    from bayesmig.cycle.fit import MOST_YEARS
+    from bayesmig.cycle.model import CycleModel
 
-    checks.number("--interval", interval, above=0, below=1)
-    checks.whole_number("--years", years, at_least=1, at_most=MOST_YEARS)
+    require.number("--interval", interval, above=0, below=1)
+    require.whole_number("--years", years, at_least=1, at_most=MOST_YEARS)
     results.check_fit_path(out)
     views = scenarios.from_options(scenario, replay, quantile, path, macro_path)
     chosen = options.given(
@@ -113,7 +113,7 @@ def cycle(
 
 def from_specification(specification: "Specification", running: dict[str, Any]) -> Any:
     """A `[base]` section makes the data annual summaries."""
-    from bayesmig.inference.cycle import GENERATOR_OPTIONS, CycleModel
+    from bayesmig.cycle.model import GENERATOR_OPTIONS, CycleModel
     from bayesmig.inputs.activity import read_activity
     from bayesmig.inputs.macro import read_macro
     from bayesmig.inputs.transitions import read_transitions
@@ -136,8 +136,8 @@ def show(
     years: int = 3,
     views: Sequence["Scenario"] = (),
 ) -> None:
-    from bayesmig.fits.summary import interval_grid, interval_text, intervals, per_cent
-    from bayesmig.specs.scenario import Scenario, with_baseline
+    from bayesmig.core.summary import interval_grid, interval_text, intervals, per_cent
+    from bayesmig.cycle.scenario import Scenario, with_baseline
 
     dynamics, factors = fit.summary(interval), intervals(fit.factors(), interval)
     long_run = intervals(fit.long_run_matrix().isel(to=-1, drop=True), interval)
@@ -174,7 +174,7 @@ def show(
 
 
 def _show_matching(data: Any, base: Any, as_json: bool) -> None:
-    from bayesmig.inference.matching import match_factors
+    from bayesmig.cycle.matching import match_factors
 
     matched = match_factors(data, base)
     if as_json:
@@ -186,7 +186,7 @@ def _show_matching(data: Any, base: Any, as_json: bool) -> None:
 
 
 def _show_backtest(model: Any, years: list[int], running: dict[str, Any], as_json: bool) -> None:
-    from bayesmig.validation.cycle_backtest import backtest_cycle
+    from bayesmig.cycle.backtest import backtest_cycle
 
     found = backtest_cycle(model, years, **running)
     if as_json:

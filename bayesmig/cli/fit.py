@@ -15,7 +15,7 @@ from bayesmig.errors import InputError
 
 if TYPE_CHECKING:
     from bayesmig.cli.specification import Specification
-    from bayesmig.inference.point import PointFit
+    from bayesmig.migration.point import PointFit
 
 Text = str | None
 
@@ -67,14 +67,14 @@ def fit(
     progress: options.Progress = True,
 ) -> None:
     """Fit a transition table, and show default probabilities with credible intervals."""
-    from bayesmig.inference.migration import MigrationModel
+    from bayesmig.core import require
     from bayesmig.inputs.segments import read_segments
     from bayesmig.inputs.transitions import read_transitions
     from bayesmig.markov.curves import check_horizons
-    from bayesmig.specs import checks
+    from bayesmig.migration.model import MigrationModel
 
     years = sorted(set(check_horizons(options.numbers("--horizons", horizons)).tolist()))
-    checks.number("--interval", interval, above=0, below=1)
+    require.number("--interval", interval, above=0, below=1)
     if each_segment:
         options.refuse("with --each-segment", point=point or None)
         tables = read_segments(request.source, **request.options)
@@ -125,10 +125,10 @@ def fit(
 
 def from_specification(specification: "Specification", running: dict[str, Any]) -> Any:
     """The model that a TOML file describes. `running` holds the seed and the progress flag."""
-    from bayesmig.fits.migration import MigrationFit
-    from bayesmig.inference.migration import MigrationModel
+    from bayesmig.core import require
     from bayesmig.inputs.transitions import read_transitions
-    from bayesmig.specs import checks
+    from bayesmig.migration.fit import MigrationFit
+    from bayesmig.migration.model import MigrationModel
 
     chosen = specification.section("model", MigrationModel)
     priors = specification.content.get("priors", {})
@@ -136,7 +136,7 @@ def from_specification(specification: "Specification", running: dict[str, Any]) 
     if "earlier" not in specification.content:
         return model
     source, arguments = specification.with_source("earlier", MigrationFit.as_prior)
-    checks.number("strength in [earlier]", arguments.get("strength"), above=0)
+    require.number("strength in [earlier]", arguments.get("strength"), above=0)
     earlier = results.obtain_fit(source, **running, kind="migration").as_prior(**arguments)
     return model.replace(priors={**priors, "earlier": earlier})
 
@@ -156,7 +156,7 @@ def _show_point(point: "PointFit", horizons: list[float], as_json: bool) -> None
     import numpy as np
     import pandas as pd
 
-    from bayesmig.fits.summary import per_cent, years_text
+    from bayesmig.core.summary import per_cent, years_text
 
     chain = point.chain
     defaults = pd.DataFrame(chain.default_probability(horizons), point.ratings, horizons)

@@ -13,7 +13,7 @@ from bayesmig.errors import InputError
 
 if TYPE_CHECKING:
     from bayesmig.cli.specification import Specification
-    from bayesmig.fits.market import MarketFit
+    from bayesmig.market.fit import MarketFit
 
 SECTIONS = ("curve",)
 
@@ -82,16 +82,16 @@ def market(
     """Fit bond or CDS quotes, and show spread and volatility curves with credible intervals."""
     given = options.given(**locals())
     from bayesmig.cli import market_output
-    from bayesmig.fits.storage import is_saved_fit
-    from bayesmig.inference.market import MarketModel
+    from bayesmig.core import require
+    from bayesmig.core.settings import Sampling
+    from bayesmig.core.storage import is_saved_fit
     from bayesmig.inputs.export import write_table
-    from bayesmig.inputs.quotes import read_quotes
-    from bayesmig.markov.market import check_maturities
-    from bayesmig.specs import checks
-    from bayesmig.specs.sampling import Sampling
+    from bayesmig.inputs.quotes.reader import read_quotes
+    from bayesmig.market.chain import check_maturities
+    from bayesmig.market.model import MarketModel
 
     years = sorted(set(check_maturities(options.numbers("--maturities", maturities)).tolist()))
-    checks.number("--interval", interval, above=0, below=1)
+    require.number("--interval", interval, above=0, below=1)
     results.check_fit_path(out)
     results.check_tables_out([spreads, residuals], [source, curve])
     if point and (out or spreads or residuals or compare or identifiability):
@@ -152,7 +152,7 @@ def _arguments(given: dict[str, Any], function: Any) -> dict[str, Any]:
 
 
 def _model_arguments(chosen: dict[str, Any], seed: int | None, progress: bool) -> dict[str, Any]:
-    from bayesmig.inputs.curves import read_curve
+    from bayesmig.inputs.quotes.curves import read_curve
 
     arguments = {name: value for name, value in chosen.items() if not name.startswith("curve_")}
     of_curve = {name.removeprefix("curve_"): chosen[name] for name in chosen.keys() - arguments}
@@ -175,16 +175,16 @@ def _model_arguments(chosen: dict[str, Any], seed: int | None, progress: bool) -
 
 def from_specification(specification: "Specification", running: dict[str, Any]) -> Any:
     """The model that a TOML file describes. `running` holds the seed and the progress flag."""
-    from bayesmig.inference.market import MarketModel
-    from bayesmig.inputs.curves import read_curve
-    from bayesmig.inputs.quotes import read_quotes
-    from bayesmig.specs import checks
+    from bayesmig.core import require
+    from bayesmig.inputs.quotes.curves import read_curve
+    from bayesmig.inputs.quotes.reader import read_quotes
+    from bayesmig.market.model import MarketModel
 
     chosen, content = specification.section("model", MarketModel), specification.content
     quotes = specification.read("data", read_quotes)
     if "rate" in specification.section("curve", read_curve, "rate"):
-        checks.known_keys("a [curve] with a flat rate", content["curve"], ["rate"])
-        chosen["curve"] = checks.number("rate in [curve]", content["curve"]["rate"])
+        require.known_keys("a [curve] with a flat rate", content["curve"], ["rate"])
+        chosen["curve"] = require.number("rate in [curve]", content["curve"]["rate"])
     elif "curve" in content:
         chosen["curve"] = specification.read("curve", read_curve)
     if "historical" in chosen:
@@ -196,7 +196,7 @@ def from_specification(specification: "Specification", running: dict[str, Any]) 
 
 def show(fit: "MarketFit", as_json: bool) -> None:
     from bayesmig.cli import market_output
-    from bayesmig.fits.market import MATURITIES
-    from bayesmig.fits.summary import INTERVAL
+    from bayesmig.core.summary import INTERVAL
+    from bayesmig.market.fit import MATURITIES
 
     market_output.show_parts(fit, [market_output.curves(fit, MATURITIES, INTERVAL)], as_json)

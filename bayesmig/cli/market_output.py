@@ -7,14 +7,14 @@ import typer
 
 from bayesmig.cli import results
 from bayesmig.cli.output import print_json
-from bayesmig.fits.summary import interval_text, intervals, years_text
+from bayesmig.core.summary import interval_text, intervals, years_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesmig.fits.market import MarketFit
-    from bayesmig.fits.migration import MigrationFit
-    from bayesmig.inference.market import MarketPointFit
+    from bayesmig.market.fit import MarketFit
+    from bayesmig.market.model import MarketPointFit
+    from bayesmig.migration.fit import MigrationFit
 
 
 class Part(NamedTuple):
@@ -69,7 +69,7 @@ def default_ratio(
 
 
 def identifiability(fit: "MarketFit", progress: bool) -> Part:
-    from bayesmig.validation.identifiability import VISIBLE, market_spectra, penalty_effect
+    from bayesmig.market.identifiability import VISIBLE, market_spectra, penalty_effect
 
     spectra, effect = market_spectra(fit), penalty_effect(fit, progress=progress)
     lines = [f"Directions in which prices move by at least {VISIBLE:g} of the most:"]
@@ -88,7 +88,7 @@ def identifiability(fit: "MarketFit", progress: bool) -> Part:
 
 
 def show_parts(fit: "MarketFit", parts: list[Part], as_json: bool) -> None:
-    from bayesmig.fits.summary import paragraph
+    from bayesmig.core.summary import paragraph
 
     warnings = [*fit.warnings, *(text for part in parts for text in part.warnings)]
     if as_json:
@@ -107,7 +107,7 @@ def show_parts(fit: "MarketFit", parts: list[Part], as_json: bool) -> None:
 def show_point(point: "MarketPointFit", maturities: Any, convention: str, as_json: bool) -> None:
     import pandas as pd
 
-    from bayesmig.fits.summary import paragraph
+    from bayesmig.core.summary import paragraph
 
     index = pd.MultiIndex.from_product([point.ratings, maturities], names=["rating", "maturity"])
     columns = {

@@ -27,7 +27,7 @@ def matrix(
     progress: options.Progress = True,
 ) -> None:
     """Show the transition matrix at any horizon. --out writes its posterior mean, as fractions."""
-    from bayesmig.fits.summary import Summary, intervals, per_cent, years_text
+    from bayesmig.core.summary import Summary, intervals, per_cent, years_text
     from bayesmig.inputs.export import write_table
     from bayesmig.markov.curves import check_horizon
 

@@ -49,7 +49,7 @@ def report(
     book_options: dict[str, Any],
 ) -> None:
     """Validate fits, write one self-contained HTML report, and print its path."""
-    from bayesmig.inputs.portfolio import read_portfolio
+    from bayesmig.inputs.portfolios.reader import read_portfolio
     from bayesmig.report.page import check_report_path, write_report
     from bayesmig.validation.results import tally
 

@@ -16,15 +16,15 @@ from bayesmig.errors import InputError
 from bayesmig.files import check_writable
 
 if TYPE_CHECKING:
-    from bayesmig.fits.base import Fit
-    from bayesmig.fits.migration import MigrationFit
+    from bayesmig.core.fit import Fit
+    from bayesmig.migration.fit import MigrationFit
 
 NAMES_AN_OPTION = re.compile(r"[ (`]--[a-z]")
 
 
 def check_fit_path(out: Path | None) -> None:
     """Fail before sampling, and never put a fit in place of somebody's table."""
-    from bayesmig.fits.storage import is_saved_fit
+    from bayesmig.core.storage import is_saved_fit
 
     if out is None:
         return
@@ -71,16 +71,16 @@ def obtain_fit(
 
 def _load_or_fit(source: str, seed: int | None, progress: bool) -> Any:
     from bayesmig.cli import specification
-    from bayesmig.fits.loading import load
-    from bayesmig.fits.storage import is_saved_fit
+    from bayesmig.core.storage import is_saved_fit
+    from bayesmig.kinds import load
 
     if is_saved_fit(source):
         return load(source)
     if specification.is_specification(source):
         return specification.read(source).fit(seed=seed, progress=progress)
 
-    from bayesmig.inference.migration import MigrationModel
     from bayesmig.inputs.transitions import read_transitions
+    from bayesmig.migration.model import MigrationModel
 
     try:
         table = read_transitions(source)
@@ -116,8 +116,8 @@ def show_migration(
 ) -> None:
     import pandas as pd
 
-    from bayesmig.fits.migration import HORIZONS
-    from bayesmig.fits.summary import interval_text, per_cent, years_text
+    from bayesmig.core.summary import interval_text, per_cent, years_text
+    from bayesmig.migration.fit import HORIZONS
 
     if as_json:
         print_json(migration_json(fit, horizons or HORIZONS, interval))
@@ -138,7 +138,7 @@ def show_migration(
 
 def print_fit_notes(fit: Any) -> None:
     """Warnings go to standard error, so that they are seen where the table goes to a file."""
-    from bayesmig.fits.summary import paragraph
+    from bayesmig.core.summary import paragraph
 
     for text in fit.notes:
         typer.echo(paragraph(text), err=text in fit.warnings)
@@ -155,7 +155,7 @@ def records(frame: Any) -> list[dict[str, Any]]:
 
 
 def print_warnings(*fits: "Fit") -> None:
-    from bayesmig.fits.summary import paragraph
+    from bayesmig.core.summary import paragraph
 
     for text in dict.fromkeys(text for fit in fits for text in fit.warnings):
         note(paragraph(text))

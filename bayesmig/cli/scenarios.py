@@ -10,7 +10,7 @@ from bayesmig.errors import InputError
 from bayesmig.files import bundled_folder
 
 if TYPE_CHECKING:
-    from bayesmig.specs.scenario import Scenario
+    from bayesmig.cycle.scenario import Scenario
 
 Files = Annotated[
     list[str] | None,
@@ -36,7 +36,7 @@ def from_options(
     path: list[str] | None,
     macro_path: list[str] | None,
 ) -> list["Scenario"]:
-    from bayesmig.specs.scenario import Scenario
+    from bayesmig.cycle.scenario import Scenario
 
     scenarios = [read_scenario(source) for source in files or []]
     if replay:
@@ -59,9 +59,9 @@ def _paths(option: str, texts: list[str]) -> dict[str, list[float]]:
 
 def read_scenario(source: str) -> "Scenario":
     from bayesmig.cli.specification import read_toml
-    from bayesmig.specs import checks
-    from bayesmig.specs.scenario import Scenario
+    from bayesmig.core import require
+    from bayesmig.cycle.scenario import Scenario
 
     bundled = {file.stem: file for file in (bundled_folder("models") / "scenarios").glob("*.toml")}
     file = bundled.get(source, Path(source).expanduser())
-    return checks.from_mapping(Scenario, file.name, {"name": file.stem} | read_toml(file))
+    return require.from_mapping(Scenario, file.name, {"name": file.stem} | read_toml(file))

@@ -26,7 +26,7 @@ def fit_segments(
     **running: Any,
 ) -> None:
     """`shown` is the horizons and the interval, and `running` the arguments of `fit_many`."""
-    from bayesmig.inference.many import fit_many
+    from bayesmig.sampling.many import fit_many
 
     models, refused = {}, {}
     for name, table in tables.items():
@@ -64,7 +64,7 @@ def fit_segments(
 
 
 def _side_by_side(fits: Any, horizon: float, interval: float) -> None:
-    from bayesmig.fits.summary import interval_grid, per_cent, years_text
+    from bayesmig.core.summary import interval_grid, per_cent, years_text
 
     frame = fits.summary(horizon, interval).droplevel("horizon").swaplevel()
     title = f"Default probability over {years_text(horizon)}, in per cent, by segment"

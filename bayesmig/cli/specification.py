@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 from bayesmig.cli import cycle, fit, market, results
 from bayesmig.cli.reading import print_notes
+from bayesmig.core import require
+from bayesmig.core.settings import Sampling
 from bayesmig.errors import InputError
 from bayesmig.files import bundled_folder
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.options import Options
-from bayesmig.specs import checks
-from bayesmig.specs.sampling import Sampling
 
 COMMON_KEYS = ("kind", "description", "out", "data", "model", "priors", "sampling")
 # Arguments that have a section of their own.
@@ -48,7 +48,7 @@ class Specification:
 
     @property
     def kind(self) -> Kind:
-        return KINDS[checks.choice("kind", self.content.get("kind", "migration"), KINDS)]
+        return KINDS[require.choice("kind", self.content.get("kind", "migration"), KINDS)]
 
     @property
     def out(self) -> Path | None:
@@ -69,7 +69,7 @@ class Specification:
         keys = [*inspect.signature(function).parameters, *extra]
         allowed = [key for key in keys if key not in GIVEN_ELSEWHERE]
         values = self.content.get(name, {})
-        checks.known_keys(f"[{name}] of {self.path.name}", values, allowed)
+        require.known_keys(f"[{name}] of {self.path.name}", values, allowed)
         return dict(values)
 
     def with_source(self, name: str, function: Callable[..., Any]) -> tuple[str, dict[str, Any]]:
@@ -114,7 +114,7 @@ def read(source: str) -> Specification:
         path = bundled()[source]
     specification = Specification(path, read_toml(path))
     allowed = (*COMMON_KEYS, *specification.kind.sections)
-    checks.known_keys(path.name, specification.content, allowed)
+    require.known_keys(path.name, specification.content, allowed)
     return specification
 
 

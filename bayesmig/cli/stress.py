@@ -43,7 +43,7 @@ def stress(
     """
     import pandas as pd
 
-    from bayesmig.fits.summary import Summary
+    from bayesmig.core.summary import Summary
     from bayesmig.risk import stress as projection
 
     results.check_tables_out([out], [source, portfolio])
@@ -73,7 +73,7 @@ def stress(
 
 
 def _show(test: Any, tables: dict[str, Any], interval: float) -> None:
-    from bayesmig.fits.summary import interval_grid, interval_text, paragraph
+    from bayesmig.core.summary import interval_grid, interval_text, paragraph
     from bayesmig.risk.results import amount
 
     typer.echo(f"Each figure is a mean ({100 * interval:g}% interval).")

@@ -56,7 +56,7 @@ def validate(
     new_options: dict[str, Any],
 ) -> None:
     """Check a fit, and show the findings worst first. --out writes a row for each check."""
-    from bayesmig.fits.summary import paragraph
+    from bayesmig.core.summary import paragraph
     from bayesmig.inputs.export import write_table
     from bayesmig.validation import suite
     from bayesmig.validation.results import NOT_RUN

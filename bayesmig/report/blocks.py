@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import style
 
-from bayesmig.report.plots.canvas import off_screen
+from bayesmig.core.canvas import off_screen
 from bayesmig.validation.results import MOST_ROWS, Check, heading, readable
 
 # These checks' tables are long, and come worst first.

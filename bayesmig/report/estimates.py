@@ -5,10 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmig.errors import InputError
-from bayesmig.fits.market import MATURITIES
-from bayesmig.fits.migration import HORIZONS
-from bayesmig.fits.summary import (
+from bayesmig.core.summary import (
     INTERVAL,
     interval_grid,
     interval_text,
@@ -16,13 +13,16 @@ from bayesmig.fits.summary import (
     per_cent,
     years_text,
 )
+from bayesmig.cycle.plots import plot_factors
+from bayesmig.errors import InputError
+from bayesmig.market.fit import MATURITIES
+from bayesmig.market.plots import plot_spectra, plot_spreads
+from bayesmig.migration.comparison import compare
+from bayesmig.migration.fit import HORIZONS
 from bayesmig.report.blocks import Block, Picture, Table, Text
-from bayesmig.report.plots.cycle import plot_factors
-from bayesmig.report.plots.market import plot_spectra, plot_spreads
 from bayesmig.report.plots.matrices import plot_generator, plot_matrix
 from bayesmig.report.plots.posterior import plot_default_probability
 from bayesmig.report.study import Study
-from bayesmig.validation.comparison import compare
 from bayesmig.validation.results import readable
 
 SHOWN = f"mean ({INTERVAL:.0%} interval)"

@@ -12,9 +12,11 @@ from typing import Any
 
 import jinja2
 
+from bayesmig.core import require
+from bayesmig.cycle.scenario import Scenario
 from bayesmig.errors import InputError, quiet_fit_warnings
 from bayesmig.files import check_writable, replacing
-from bayesmig.inputs.portfolio import Portfolio
+from bayesmig.inputs.portfolios.reader import Portfolio
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.report import background, estimates, provenance
 from bayesmig.report import portfolio as books
@@ -22,8 +24,6 @@ from bayesmig.report.blocks import Block, Section, Text
 from bayesmig.report.study import Study
 from bayesmig.risk.capital import capital
 from bayesmig.risk.provisions import Accounting
-from bayesmig.specs import checks
-from bayesmig.specs.scenario import Scenario
 from bayesmig.validation.checks.rule import OF_ANY, OF_COUNTS, Subject
 from bayesmig.validation.results import VERDICTS, Validation, tally
 from bayesmig.validation.suite import RULES, check_fit
@@ -65,7 +65,7 @@ def write_report(
     **capital_options : Arguments of `capital`, such as `level` and `correlation`.
     """
     check_report_path(path)
-    checks.known_keys("the options of write_report", capital_options, CAPITAL_OPTIONS)
+    require.known_keys("the options of write_report", capital_options, CAPITAL_OPTIONS)
     named = _named(fits)
     kinds, has_book = {fit.kind for fit in named.values()}, portfolio is not None
     _refuse_unless(kinds & set(OF_COUNTS), "a migration or cycle fit", new=new)

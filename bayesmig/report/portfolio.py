@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmig.core.summary import interval_grid, interval_text, years_text
+from bayesmig.cycle.scenario import Scenario, check_scenarios
 from bayesmig.errors import InputError
-from bayesmig.fits.summary import interval_grid, interval_text, years_text
-from bayesmig.inputs.portfolio import Portfolio
+from bayesmig.inputs.portfolios.reader import Portfolio
 from bayesmig.report.blocks import Block, Bullets, Picture, Table, Text
 from bayesmig.report.estimates import SHOWN, median_down_factor
 from bayesmig.report.plots.risk import PROJECTED, plot_loss, plot_stress
@@ -19,7 +20,6 @@ from bayesmig.risk.irb import RiskWeights, irb
 from bayesmig.risk.provisions import Accounting, ExpectedCreditLoss, expected_credit_loss
 from bayesmig.risk.results import NAMES, amount
 from bayesmig.risk.stress import StressTest, stress
-from bayesmig.specs.scenario import Scenario, check_scenarios
 
 STRESS_YEARS = 3
 COPULA_OPTIONS = ("correlation", "sector_correlation")

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayesmig.inputs.activity import ActivityTable
-from bayesmig.inputs.curves import DiscountCurve
 from bayesmig.inputs.macro import MacroTable
-from bayesmig.inputs.portfolio import Portfolio
-from bayesmig.inputs.quote_table import Quotes
+from bayesmig.inputs.portfolios.reader import Portfolio
+from bayesmig.inputs.quotes.curves import DiscountCurve
+from bayesmig.inputs.quotes.table import Quotes
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.inputs.text import counted, listing
 from bayesmig.report.blocks import Block, Bullets, Table, Text

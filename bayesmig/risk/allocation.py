@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from bayesmig.inputs.portfolio import NO_SECTOR
+from bayesmig.inputs.portfolios.reader import NO_SECTOR
 from bayesmig.markov.jit import Floats, Integers
-from bayesmig.markov.losses import Legs
 from bayesmig.risk.book import Book
+from bayesmig.risk.losses import Legs
 from bayesmig.risk.simulation import Simulation, mixed
 from bayesmig.risk.values import Steps
 

@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmig.core import require
+from bayesmig.core.fit import Fit
+from bayesmig.core.summary import INTERVAL, Summary, intervals
 from bayesmig.errors import InputError
-from bayesmig.fits.base import Fit
-from bayesmig.fits.summary import INTERVAL, Summary, intervals
-from bayesmig.inputs.portfolio import Portfolio
+from bayesmig.inputs.portfolios.reader import Portfolio
 from bayesmig.markov.jit import Floats
-from bayesmig.markov.losses import Legs
 from bayesmig.risk import allocation
 from bayesmig.risk.book import Book
 from bayesmig.risk.dependence import Copula, CycleFactors, Dependence
+from bayesmig.risk.losses import Legs
 from bayesmig.risk.probabilities import PATH_DRAWS, Probabilities
 from bayesmig.risk.results import BookResult, amount
 from bayesmig.risk.simulation import BATCHES, Simulation, each_draw, mixed
 from bayesmig.risk.values import default_steps, migration_steps
-from bayesmig.specs import checks
 
 FIGURES = ("expected_loss", "var", "es", "economic_capital")
 # Simulations are added until the standard error is AIM, or memory or work reaches its limit.
@@ -127,9 +127,11 @@ def capital(
     draws : Posterior draws to use: 1,000 by default, or 250 of a cycle fit.
     simulations : For each draw. By default, what a 0.4% standard error needs, if time allows.
     """
-    level = checks.number("level, a fraction such as 0.999,", level, at_least=0.5, at_most=0.999999)
-    horizon = checks.number("horizon", horizon, above=0, at_most=50)
-    mode = checks.choice("mode", mode, ("default", "migration"))
+    level = require.number(
+        "level, a fraction such as 0.999,", level, at_least=0.5, at_most=0.999999
+    )
+    horizon = require.number("horizon", horizon, above=0, at_most=50)
+    mode = require.choice("mode", mode, ("default", "migration"))
     if mode == "default" and curves is not None:
         raise InputError('Curves are for revaluation: set mode="migration" (--mode migration).')
     source = Probabilities(fit, draws, PATH_DRAWS)
@@ -142,11 +144,11 @@ def capital(
         if mode == "default"
         else migration_steps(book, horizon, curves)
     )
-    sectors = checks.number("sector_correlation", sector_correlation, at_least=0, below=1)
+    sectors = require.number("sector_correlation", sector_correlation, at_least=0, below=1)
     spread = (
         math.inf
         if lgd_concentration is None
-        else checks.number("lgd_concentration", lgd_concentration, above=0)
+        else require.number("lgd_concentration", lgd_concentration, above=0)
     )
     dependence, described = _dependence(source, steps.boundaries, correlation, sectors)
     legs, leg = allocation.make_legs(book, steps, sectors, spread)
@@ -156,7 +158,7 @@ def capital(
     gains = steps.best.sum()
     if simulations is None:
         simulations = _enough(dependence, legs, level, seed, len(source), gains)
-    checks.whole_number(
+    require.whole_number(
         "simulations", simulations, at_least=200, at_most=int(MOST_LOSSES / (len(source) + 1))
     )
     simulation = Simulation(dependence, legs, level, simulations, seed)
@@ -237,7 +239,7 @@ def _dependence(
         return Copula(
             source, boundaries, None
         ), f"Gaussian copula with Basel's correlations{within}."
-    rho = checks.number('correlation (or "basel")', correlation, at_least=0, below=1)
+    rho = require.number('correlation (or "basel")', correlation, at_least=0, below=1)
     return Copula(source, boundaries, rho), f"Gaussian copula with correlation {rho:g}{within}."
 
 

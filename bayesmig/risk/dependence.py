@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayesmig.markov.cycle import year_generators
+from bayesmig.cycle.likelihood import year_generators
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
 from bayesmig.risk.irb import basel_correlation

@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from bayesmig.fits.summary import INTERVAL, Summary, intervals
-from bayesmig.inputs.portfolio import Portfolio
+from bayesmig.core import require
+from bayesmig.core.summary import INTERVAL, Summary, intervals
+from bayesmig.inputs.portfolios.reader import Portfolio
 from bayesmig.markov.jit import Floats
 from bayesmig.risk.book import Book
 from bayesmig.risk.probabilities import Probabilities
 from bayesmig.risk.results import BookResult
-from bayesmig.specs import checks
 
 PD_FLOOR = 0.0005
 # The maturity adjustment has a pole at a PD of 2.9e-6, and turns the wrong way well before it.
@@ -28,7 +28,7 @@ def basel_correlation(pd: Floats) -> Floats:
 
 def risk_weight(pd: Any, lgd: Any, maturity: Any, floor: float = PD_FLOOR) -> Floats:
     """As a fraction of the exposure. It is linear in the LGD, and in the maturity from 1 to 5."""
-    floored = np.maximum(pd, checks.number("floor", floor, at_least=LOWEST_FLOOR, below=1))
+    floored = np.maximum(pd, require.number("floor", floor, at_least=LOWEST_FLOOR, below=1))
     rho = basel_correlation(floored)
     stressed = ndtr((ndtri(floored) + np.sqrt(rho) * ndtri(0.999)) / np.sqrt(1 - rho))
     slope = (0.11852 - 0.05478 * np.log(floored)) ** 2
@@ -56,9 +56,9 @@ class RiskWeights(BookResult):
 
     def risk_weight(self, lgd: float = 0.45, maturity: float = 2.5) -> xr.DataArray:
         """(draw, rating), as a fraction of the exposure."""
-        checks.number("lgd", lgd, at_least=0, at_most=1)
+        require.number("lgd", lgd, at_least=0, at_most=1)
         weights = risk_weight(
-            self._pds.values, lgd, checks.number("maturity", maturity), self.floor
+            self._pds.values, lgd, require.number("maturity", maturity), self.floor
         )
         return self._pds.copy(data=weights).rename("risk_weight")
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmig.core import require
+from bayesmig.core.fit import Fit
+from bayesmig.cycle.fit import CycleFit
+from bayesmig.cycle.likelihood import year_generators
+from bayesmig.cycle.scenario import Scenario
 from bayesmig.errors import ConvergenceWarning, InputError, MisfitWarning
-from bayesmig.fits.base import Fit
-from bayesmig.fits.cycle import CycleFit
-from bayesmig.fits.migration import MigrationFit
 from bayesmig.inputs.scales import is_default
-from bayesmig.markov.cycle import year_generators
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
-from bayesmig.specs import checks
-from bayesmig.specs.scenario import Scenario
+from bayesmig.migration.fit import MigrationFit
 
 # Fewer draws of a cycle fit are used where each needs many paths.
 DRAWS, PATH_DRAWS = 1000, 250
@@ -33,7 +33,7 @@ class Probabilities:
         self.fit, self.is_cycle = fit, isinstance(fit, CycleFit)
         self.warnings: tuple[str, ...] = fit.warnings if isinstance(fit, Fit) else ()
         usual = usual_of_cycle if self.is_cycle else DRAWS
-        draws = checks.whole_number("draws", usual if draws is None else draws, at_least=1)
+        draws = require.whole_number("draws", usual if draws is None else draws, at_least=1)
         if isinstance(fit, pd.DataFrame):
             self.ratings, self._matrix = tuple(map(str, fit.index)), _fixed_matrix(fit)
             self.kept, self.description = (
@@ -75,7 +75,7 @@ class Probabilities:
     def seed(self, given: int | None) -> int:
         if isinstance(self.fit, Fit):
             return self.fit._seed(given)
-        return checks.whole_number("seed", given or 0, at_least=0)
+        return require.whole_number("seed", given or 0, at_least=0)
 
     def through_the_cycle(self, horizon: float = 1.0) -> Floats:
         if self.is_cycle:

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmig.core import require
+from bayesmig.core.summary import INTERVAL, Summary, intervals
+from bayesmig.cycle.scenario import Scenario, check_scenarios
 from bayesmig.errors import InputError
-from bayesmig.fits.summary import INTERVAL, Summary, intervals
-from bayesmig.inputs.portfolio import Portfolio
+from bayesmig.inputs.portfolios.reader import Portfolio
 from bayesmig.inputs.text import counted
 from bayesmig.markov.jit import Floats, Integers
 from bayesmig.risk.book import Book
 from bayesmig.risk.probabilities import PATH_DRAWS, Probabilities
 from bayesmig.risk.results import BookResult
-from bayesmig.specs import checks
-from bayesmig.specs.scenario import Scenario, check_scenarios
 
 QUARTERS = 4
 PATHS = 64
@@ -43,14 +43,14 @@ class Accounting:
     low_risk: float = 0.003
 
     def __post_init__(self) -> None:
-        checks.settle(self, standard=checks.choice("standard", self.standard, ("ifrs9", "cecl")))
-        checks.number("discount_rate", self.discount_rate, at_least=0, below=1)
-        checks.number("stage_2_ratio", self.stage_2_ratio, at_least=1)
-        checks.number("low_risk", self.low_risk, at_least=0, below=1)
+        require.settle(self, standard=require.choice("standard", self.standard, ("ifrs9", "cecl")))
+        require.number("discount_rate", self.discount_rate, at_least=0, below=1)
+        require.number("stage_2_ratio", self.stage_2_ratio, at_least=1)
+        require.number("low_risk", self.low_risk, at_least=0, below=1)
 
 
 def check_accounting(given: Any) -> Accounting:
-    return checks.from_mapping(Accounting, "accounting", {} if given is None else given)
+    return require.from_mapping(Accounting, "accounting", {} if given is None else given)
 
 
 class Schedule:

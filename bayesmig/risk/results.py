@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesmig.fits.summary import INTERVAL, Summary
+from bayesmig.core import require
+from bayesmig.core.summary import INTERVAL, Summary
 from bayesmig.markov.jit import Floats
 from bayesmig.risk.book import GROUPS, Book
-from bayesmig.specs import checks
 
 # The rows of the summaries, as people read them.
 NAMES = {
@@ -54,7 +54,7 @@ class BookResult(RiskResult):
 
     def contributions(self, by: str = "rating") -> Summary:
         """The totals split by "rating", "sector", "obligor" or "position". They add up."""
-        frame = self._book.tabulate(checks.choice("by", by, GROUPS), **self._by_position())
+        frame = self._book.tabulate(require.choice("by", by, GROUPS), **self._by_position())
         return Summary.of(frame, self.warnings, self.warnings)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayesmig.markov.jit import Floats
-from bayesmig.markov.losses import Legs, simulate_losses
 from bayesmig.progress import tracked
 from bayesmig.risk.dependence import Dependence
+from bayesmig.risk.losses import Legs, simulate_losses
 
 BATCHES = 20  # Independent of one another, so that their spread measures the simulation error.
 MOST_FACTOR_SETS = 8000

@@ -11,11 +11,13 @@ import xarray as xr
 from scipy.optimize import elementwise, minimize
 from scipy.special import ndtr
 
+from bayesmig.core import require
+from bayesmig.core.summary import INTERVAL, Summary, intervals
+from bayesmig.cycle.likelihood import year_generators
+from bayesmig.cycle.scenario import Scenario, with_baseline
 from bayesmig.errors import InputError
-from bayesmig.fits.summary import INTERVAL, Summary, intervals
-from bayesmig.inputs.portfolio import Portfolio
+from bayesmig.inputs.portfolios.reader import Portfolio
 from bayesmig.inputs.table import DEFAULT
-from bayesmig.markov.cycle import year_generators
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
 from bayesmig.risk.book import Book
@@ -29,8 +31,6 @@ from bayesmig.risk.provisions import (
     quarterly_defaults,
 )
 from bayesmig.risk.results import RiskResult, amount
-from bayesmig.specs import checks
-from bayesmig.specs.scenario import Scenario, with_baseline
 
 FIGURES = ("defaults", "losses", "cumulative_losses", "provisions", "rwa")
 LONGEST_PROJECTION = 30
@@ -77,7 +77,7 @@ class StressTest(RiskResult):
 def _cycle_and_book(
     fit: Any, portfolio: Portfolio, years: int, draws: int | None
 ) -> tuple[Probabilities, Book]:
-    checks.whole_number("years", years, at_least=1, at_most=LONGEST_PROJECTION)
+    require.whole_number("years", years, at_least=1, at_most=LONGEST_PROJECTION)
     source = Probabilities(fit, draws)
     if not source.is_cycle:
         raise InputError("A stress test moves the cycle's factors, so it needs a cycle fit.")
@@ -193,7 +193,7 @@ def reverse_stress(
     """
     source, book = _cycle_and_book(fit, portfolio, years, draws)
     at_risk = book.by_state(book.default_loss)
-    loss = checks.number("loss", loss, above=0)
+    loss = require.number("loss", loss, above=0)
     unreachable = InputError(
         f"No shock within {LARGEST_SHOCK:g} standard deviations loses {amount(loss)} in {years} "
         f"years. Were every obligor to default, the loss would be {amount(at_risk.sum())}."

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesmig.core.fit import Fit
 from bayesmig.errors import InputError
-from bayesmig.fits.base import Fit
-from bayesmig.inputs.curves import DiscountCurve
+from bayesmig.inputs.quotes.curves import DiscountCurve
 from bayesmig.inputs.scales import map_rating
 from bayesmig.inputs.text import counted, listing
+from bayesmig.market.kernels.pricing import Bonds
 from bayesmig.markov.jit import Floats
-from bayesmig.markov.pricing import Bonds
 from bayesmig.risk.book import Book
 
 ON_THE_DAY = 1e-6

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmig.cycle.fit import MOST_YEARS, CycleFit, row_names, yearly_rows
 from bayesmig.errors import InputError
-from bayesmig.fits.cycle import MOST_YEARS, CycleFit, row_names, yearly_rows
-from bayesmig.fits.migration import MigrationFit
-from bayesmig.fits.misfit import ALL_PERIODS
-from bayesmig.fits.predictive import Predictive
 from bayesmig.inputs.scales import letter_grades, map_rating
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.inputs.text import listing
 from bayesmig.markov.jit import Floats, Integers
-from bayesmig.specs.design import Design
+from bayesmig.migration.design import Design
+from bayesmig.migration.fit import MigrationFit
+from bayesmig.migration.misfit import ALL_PERIODS
+from bayesmig.migration.predictive import Predictive
 
 
 class Prediction:

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmig.fits.cycle import CycleFit
-from bayesmig.fits.market import MarketFit
-from bayesmig.fits.migration import MigrationFit
-from bayesmig.inference.distributions import Gaussian, factor_priors, migration_priors
+from bayesmig.cycle.fit import CycleFit
 from bayesmig.inputs.table import TransitionTable
+from bayesmig.market.fit import MarketFit
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
-from bayesmig.specs.design import Design
+from bayesmig.migration.design import Design
+from bayesmig.migration.fit import MigrationFit
+from bayesmig.migration.priors import Gaussian, factor_priors, migration_priors
 
 EARLIER_ERROR = 0.2  # How far off an earlier fit's default rates are supposed to be.
 TINY = np.finfo(float).tiny
@@ -61,7 +61,7 @@ def priors_in_use(fit: Any) -> dict[str, Gaussian]:
     if isinstance(fit, MigrationFit):
         return migration_priors(fit._design)
     if isinstance(fit, MarketFit):
-        from bayesmig.inference.market_priors import market_priors
+        from bayesmig.market.priors import market_priors
 
         return market_priors(fit._design)
     gaussians = factor_priors(fit.spec, len(fit.macro.names) if fit.macro else 0)

@@ -2,14 +2,14 @@
 
 from typing import Any
 
+from bayesmig.cycle.fit import CycleFit
+from bayesmig.cycle.model import GENERATOR_OPTIONS, CycleModel
 from bayesmig.errors import InputError
-from bayesmig.fits.cycle import CycleFit
-from bayesmig.fits.market import MarketFit
-from bayesmig.fits.migration import MigrationFit
-from bayesmig.inference.cycle import GENERATOR_OPTIONS, CycleModel
-from bayesmig.inference.market import MarketModel
-from bayesmig.inference.migration import MigrationModel
 from bayesmig.inputs.table import TransitionTable
+from bayesmig.market.fit import MarketFit
+from bayesmig.market.model import MarketModel
+from bayesmig.migration.fit import MigrationFit
+from bayesmig.migration.model import MigrationModel
 
 
 def model_of(fit: MigrationFit | CycleFit | MarketFit) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmig.fits.summary import paragraph, per_cent
+from bayesmig.core.summary import paragraph, per_cent
 
 FAILED, WARNING, PASSED, NOT_RUN = VERDICTS = ("failed", "warning", "passed", "not run")
 # Columns of fractions, which people read in per cent.

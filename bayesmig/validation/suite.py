@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+from bayesmig.core import require
+from bayesmig.core.fit import Fit
 from bayesmig.errors import InputError
-from bayesmig.fits.base import Fit
 from bayesmig.inputs.table import TransitionTable
-from bayesmig.specs import checks
 from bayesmig.validation.checks import (
     market,
     out_of_time,
@@ -88,7 +88,7 @@ def run_checks(subject: Subject, only: str | Sequence[str] | None = None) -> Val
     fit = subject.fit
     rules = {rule.name: rule for rule in RULES if fit.kind in rule.kinds}
     names = dict.fromkeys(rules if only is None else [only] if isinstance(only, str) else only)
-    checks.known_keys(f"the checks of a {fit.kind} fit", names, rules)
+    require.known_keys(f"the checks of a {fit.kind} fit", names, rules)
     if not names:
         raise InputError(f"only (--only) names no check. Known: {', '.join(rules)}.")
     for argument, users in USED_BY.items():

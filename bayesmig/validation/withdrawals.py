@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesmig.core import require
+from bayesmig.core.settings import Sampling
+from bayesmig.core.summary import INTERVAL, Summary, intervals
+from bayesmig.cycle.fit import CycleFit
 from bayesmig.errors import InputError
-from bayesmig.fits.cycle import CycleFit
-from bayesmig.fits.migration import MigrationFit
-from bayesmig.fits.summary import INTERVAL, Summary, intervals
-from bayesmig.inference.many import fit_quietly
 from bayesmig.markov.curves import check_horizons
-from bayesmig.specs import checks
-from bayesmig.specs.sampling import Sampling
+from bayesmig.migration.fit import MigrationFit
+from bayesmig.sampling.many import fit_quietly
 from bayesmig.validation.refits import model_of
 
 TILTS = (-0.7, 0.7)  # About half and twice the odds of a downgrade.
@@ -39,7 +39,7 @@ def withdrawal_sensitivity(
     if not isinstance(fit, MigrationFit | CycleFit):
         raise InputError(f"A migration or cycle fit is needed, not a {type(fit).__name__}.")
     years, model = sorted(set(check_horizons(horizons))), model_of(fit)
-    checks.number("interval", interval, above=0, below=1)
+    require.number("interval", interval, above=0, below=1)
     table, spec = model._design.table, model._design.spec
     if not table.require_counts()[..., -1].any():
         raise InputError(f"{table.source} has no withdrawals, so the rule changes nothing.")

@@ -12,11 +12,11 @@ import matplotlib.pyplot as plt
 import pytest
 
 import bayesmig as bm
+from bayesmig.core.summary import per_cent
 from bayesmig.errors import quiet_fit_warnings
-from bayesmig.fits.summary import per_cent
-from bayesmig.inference.many import Fits
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.risk.results import amount
+from bayesmig.sampling.many import Fits
 
 SECTIONS = [
     *("findings", "data", "model", "convergence", "fit", "stability", "term-structures"),

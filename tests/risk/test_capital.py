@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesmig as bm
-from bayesmig.markov.losses import Legs, simulate_losses
+from bayesmig.risk.losses import Legs, simulate_losses
 from tests.support import quiet_fit
 
 # The figures of J.P. Morgan's CreditMetrics Technical Document (1997).

@@ -280,7 +280,7 @@ def test_failed_refits_are_findings_and_lose_no_other_check(letters_fit, monkeyp
     def fail(*arguments, **settings):
         raise MemoryError("too large")
 
-    monkeypatch.setattr("bayesmig.inference.sampler.sample", fail)
+    monkeypatch.setattr("bayesmig.sampling.sampler.sample", fail)
     found = bm.validate(letters_fit, replicates=10, progress=False)
     verdicts = [found[name].verdict for name in ("calibration", "withdrawals", "monotone")]
     assert verdicts == ["failed", "warning", "passed"]

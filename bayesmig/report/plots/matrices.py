@@ -9,15 +9,15 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Rectangle
 from scipy.special import ndtri
 
-from bayesmig.fits.cycle import CycleFit
-from bayesmig.fits.market import MarketFit
-from bayesmig.fits.migration import MigrationFit
-from bayesmig.fits.summary import years_text
+from bayesmig.core.canvas import describe, finish, panels, plain, require
+from bayesmig.core.summary import years_text
+from bayesmig.cycle.fit import CycleFit
 from bayesmig.inputs.table import DEFAULT
+from bayesmig.market.chain import MarketChain
+from bayesmig.market.fit import MarketFit
 from bayesmig.markov.jit import Floats
-from bayesmig.markov.market import MarketChain
 from bayesmig.markov.tdst import TDST
-from bayesmig.report.plots.canvas import describe, finish, panels, plain, require
+from bayesmig.migration.fit import MigrationFit
 from bayesmig.validation.prediction import own_prediction
 
 MOST_NUMBERED = 25

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayesmig.fits.base import Fit
-from bayesmig.fits.parameters import INVERSES, free_draws
-from bayesmig.fits.summary import INTERVAL, intervals, tails
-from bayesmig.report.plots import canvas
-from bayesmig.report.plots.canvas import BLUE, describe, finish, log_scale, panels, plain
-from bayesmig.specs import checks
+from bayesmig.core import canvas, require
+from bayesmig.core.canvas import BLUE, describe, finish, log_scale, panels, plain
+from bayesmig.core.fit import Fit
+from bayesmig.core.parameters import INVERSES, free_draws
+from bayesmig.core.summary import INTERVAL, intervals, tails
 
 SMALLEST_PD = 1e-6
 NAMES = {"gamma": "1 − gamma", "noise": "noise above the floor"}
@@ -29,7 +28,7 @@ def plot_default_probability(
     """Fans of cumulative PDs over `years`, on a log scale, with any observed default rates."""
     canvas.require(fit, Fit)
     shown, colours = canvas.chosen_ratings(fit.ratings, ratings), canvas.rating_colours(fit.ratings)
-    years = checks.number("years", years, above=0, at_most=100)
+    years = require.number("years", years, above=0, at_most=100)
     horizons = years * np.append([0.025, 0.04, 0.06, 0.08, 0.1, 0.125, 0.15], np.arange(2, 11) / 10)
     curves = 100 * intervals(fit.default_probability(horizons), interval)
     observed = 100 * fit.observed_default_rate() if fit.kind == "migration" else pd.DataFrame()

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bayesmig.fits import market_checks
-from bayesmig.fits.parameters import INFORMED
-from bayesmig.inference.many import fit_quietly
+from bayesmig.core.parameters import INFORMED
+from bayesmig.core.settings import Sampling
 from bayesmig.inputs.text import listing
-from bayesmig.specs.sampling import Sampling
+from bayesmig.market import misfit
+from bayesmig.market.identifiability import OUTPUT_MATURITY, VISIBLE, penalty_effect
+from bayesmig.sampling.many import fit_quietly
 from bayesmig.validation.checks.rule import OURS, Finding, Subject, rule, verdict_of
 from bayesmig.validation.checks.sensitivity import MATERIAL_CHANGE
-from bayesmig.validation.identifiability import OUTPUT_MATURITY, VISIBLE, penalty_effect
 from bayesmig.validation.refits import model_of
 from bayesmig.validation.results import WARNING
 
@@ -19,9 +19,9 @@ from bayesmig.validation.results import WARNING
     "Fit to the quotes",
     ("market",),
     threshold="Fails if the median quote of a rating or a band of maturities is off by a factor of "
-    f"{market_checks.MATERIAL_RATIO} and {market_checks.STANDARD_ERRORS:g} standard errors, if the "
-    f"typical quote is off by a factor of {market_checks.WIDEST_TYPICAL_RATIO}, or if "
-    f"{market_checks.MOST_OUTLIERS:.0%} of the quotes are outliers.",
+    f"{misfit.MATERIAL_RATIO} and {misfit.STANDARD_ERRORS:g} standard errors, if the "
+    f"typical quote is off by a factor of {misfit.WIDEST_TYPICAL_RATIO}, or if "
+    f"{misfit.MOST_OUTLIERS:.0%} of the quotes are outliers.",
     source=OURS,
 )
 def quotes(subject: Subject) -> Finding:

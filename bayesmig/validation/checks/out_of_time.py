@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayesmig.fits.misfit import FALSE_ALARM_RATE, MATERIAL_RATIO, differ_materially
-from bayesmig.fits.summary import INTERVAL, per_cent, tails, years_text
+from bayesmig.core.summary import INTERVAL, per_cent, tails, years_text
 from bayesmig.inputs.text import counted, listing
+from bayesmig.migration.misfit import FALSE_ALARM_RATE, MATERIAL_RATIO, differ_materially
 from bayesmig.validation.checks.predictive import SIGNIFICANT, beyond_chance
 from bayesmig.validation.checks.rule import (
     ECB,

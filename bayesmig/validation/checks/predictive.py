@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import kl_div
 
-from bayesmig.fits import misfit
-from bayesmig.fits.misfit import ALL_PERIODS, FALSE_ALARM_RATE, MATERIAL_RATIO
 from bayesmig.inputs.table import DEFAULT
 from bayesmig.inputs.text import counted, listing
-from bayesmig.specs.design import COUNT_DIMS
+from bayesmig.migration import misfit
+from bayesmig.migration.design import COUNT_DIMS
+from bayesmig.migration.misfit import ALL_PERIODS, FALSE_ALARM_RATE, MATERIAL_RATIO
 from bayesmig.validation.checks.rule import OF_COUNTS, OURS, Finding, Subject, rule, verdict_of
 from bayesmig.validation.prediction import tail_share, two_sided
 

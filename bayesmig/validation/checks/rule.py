@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmig.fits.summary import years_text
+from bayesmig.core import require
+from bayesmig.core.summary import years_text
 from bayesmig.inputs.activity import ActivityTable
 from bayesmig.inputs.table import TransitionTable
-from bayesmig.specs import checks
-from bayesmig.validation.calibration import FEWEST_REPLICATES
-from bayesmig.validation.identifiability import market_spectra
+from bayesmig.market.identifiability import market_spectra
+from bayesmig.migration.calibration import FEWEST_REPLICATES
 from bayesmig.validation.prediction import Prediction, new_prediction, own_prediction, years_covered
 from bayesmig.validation.results import FAILED, NOT_RUN, PASSED, WARNING, Check
 
@@ -42,7 +42,7 @@ class Subject:
         # Made now, so that an unusable table is refused before any long work.
         self.ahead = None if self.new is None else new_prediction(self.fit, self.new)
         if self.replicates is not None:
-            checks.whole_number("replicates", self.replicates, at_least=FEWEST_REPLICATES)
+            require.whole_number("replicates", self.replicates, at_least=FEWEST_REPLICATES)
 
     @property
     def has_matrix(self) -> bool:

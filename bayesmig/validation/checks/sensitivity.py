@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayesmig.fits.summary import INTERVAL
+from bayesmig.core.summary import INTERVAL
 from bayesmig.inputs.text import listing
 from bayesmig.validation.checks.rule import (
     OF_ANY,

@@ -4,16 +4,16 @@ from itertools import pairwise
 
 import pandas as pd
 
-from bayesmig.fits.diagnostics import MAX_RHAT, MIN_ESS
-from bayesmig.fits.migration import HORIZONS
-from bayesmig.fits.summary import per_cent
-from bayesmig.inference.jobs import EveryJobFailedError
+from bayesmig.core.diagnostics import MAX_RHAT, MIN_ESS
+from bayesmig.core.summary import per_cent
 from bayesmig.inputs.text import counted
-from bayesmig.validation.calibration import (
+from bayesmig.migration.calibration import (
     ENOUGH_REPLICATES,
     SIGNIFICANCE,
     simulation_based_calibration,
 )
+from bayesmig.migration.fit import HORIZONS
+from bayesmig.sampling.jobs import EveryJobFailedError
 from bayesmig.validation.checks.rule import (
     OF_ANY,
     OURS,

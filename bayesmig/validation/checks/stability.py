@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayesmig.fits.misfit import FALSE_ALARM_RATE
-from bayesmig.fits.summary import INTERVAL, tails, years_text
+from bayesmig.core.summary import INTERVAL, tails, years_text
 from bayesmig.inputs.text import counted
-from bayesmig.specs.observation import Observation
+from bayesmig.migration.misfit import FALSE_ALARM_RATE
+from bayesmig.migration.observation import Observation
 from bayesmig.validation import classical
 from bayesmig.validation.checks.out_of_time import WHOLE
 from bayesmig.validation.checks.predictive import SIGNIFICANT, beyond_chance

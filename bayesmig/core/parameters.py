@@ -1,0 +1,46 @@
+"""The free parameters of any fit, before and after the data."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmig.core.diagnostics import flatten
+
+# Data have informed a parameter once they remove this share of its prior variance.
+INFORMED = 0.5
+# A free parameter's name starts with the transform that frees it. These are the ways back.
+INVERSES: dict[str, Callable[[Any], Any]] = {
+    "log": np.exp,
+    "log1m": lambda free: -np.expm1(free),
+    "atanh": np.tanh,
+}
+
+
+def free_draws(groups: Mapping[str, xr.Dataset], group: str) -> pd.DataFrame:
+    """The "prior" or "posterior" draws, with a column for each (transform, parameter)."""
+    known = [str(name) for name in groups["posterior"].data_vars if name in groups["prior"]]
+    names, draws = flatten(groups[group][[x for x in known if x.split("_")[0] in INVERSES]])
+    columns = pd.MultiIndex.from_tuples(
+        [tuple(name.split("_", 1)) for name in names], names=["transform", "parameter"]
+    )
+    return pd.DataFrame(draws.reshape(-1, len(names)), columns=columns)
+
+
+def prior_against_posterior(groups: Mapping[str, xr.Dataset]) -> pd.DataFrame:
+    columns: dict[str, np.ndarray] = {}
+    for group in ("prior", "posterior"):
+        draws = free_draws(groups, group)
+        medians = [
+            INVERSES[transform](x) for (transform, _), x in zip(draws, draws.median(), strict=True)
+        ]
+        columns |= {
+            f"{group}_median": np.array(medians),
+            f"{group}_sd": draws.std(ddof=0).to_numpy(),
+        }
+    frame = pd.DataFrame(columns, index=draws.columns.get_level_values("parameter"))
+    frame["contraction"] = 1 - (frame["posterior_sd"] / frame["prior_sd"]) ** 2
+    frame["informed"] = frame["contraction"] >= INFORMED
+    return frame

@@ -1,0 +1,1 @@
+"""A generator that moves with the credit cycle."""

@@ -1,0 +1,111 @@
+"""Yearly matrices as evidence on the cycle: the generator and the factors are fitted together."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from bayesmig.core import storage
+from bayesmig.cycle.fit import row_names, yearly_rows
+from bayesmig.markov.counts import row_log_likelihoods
+from bayesmig.markov.jit import Floats
+from bayesmig.markov.likelihood import observed_tolerance
+from bayesmig.migration.design import Design
+from bayesmig.migration.graph import MigrationGraph
+from bayesmig.migration.predictive import Predictive, data_groups
+from bayesmig.sampling import ops
+from bayesmig.sampling.sampler import Run
+
+# An outlier is a row that has nothing to do with the model, such as a block of related issuers
+# moving as one. Its probabilities are Dirichlet with equal means and a concentration of one.
+OUTLIER_ODDS = 0.005
+
+
+class YearlyMatrices:
+    """See `Evidence`. The generator is that of the sample's geometric-average year."""
+
+    def __init__(self, design: Design, robust: bool) -> None:
+        assert design.table.years
+        self.design, self.chain = design, MigrationGraph(design)
+        self.states, self.coords = design.states, design.coords
+        self.years = list(range(min(design.table.years), max(design.table.years) + 1))
+        self.observed = np.array(design.table.years) - self.years[0]
+        counts = np.zeros((len(self.years), *self.chain.counts.shape[1:]))
+        counts[self.observed] = self.chain.counts
+        has_data = counts.any(axis=(1, 2))
+        self.anchor: Floats | None = has_data / has_data.sum()
+
+        target = self.chain.target
+        self.shape, self.start, self.checked = (
+            target.shape,
+            dict(target.start),
+            list(target.checked),
+        )
+        self.start_factors = _rough_factors(counts)
+        self.data = {
+            name: value for name, value in target.data.items() if name not in ("table", "horizons")
+        }
+        self.data |= {"table": counts, "as_outlier": self._as_outlier(counts, robust)}
+        if not design.spec.flexible:
+            self.data["tolerance"] = observed_tolerance(counts, design.grouping.arrays[0])
+
+    def _as_outlier(self, counts: Floats, robust: bool) -> Floats:
+        n = counts.shape[1]
+        anywhere = np.full((1, len(counts), n, n + 1), 1 / (n + 1))
+        untilted = self.design.spec.rule * [1, 0, 1]
+        (logs,) = row_log_likelihoods(anywhere, np.ones((1, n)), counts, untilted)
+        return np.where(counts.any(axis=-1) & robust, logs[0] + math.log(OUTLIER_ODDS), -np.inf)
+
+    def observe(self, log_factors: Any) -> None:
+        generator, concentration = self.chain.add_chain()
+        if not self.design.spec.flexible:
+            generator = ops.TDSTGenerator()(generator, pm.Data("tolerance", self.data["tolerance"]))
+        data = [pm.Data(name, self.data[name]) for name in ("table", "as_outlier", "rule")]
+        grouping = self.design.grouping.arrays
+        value = ops.MatricesLogLikelihood()(
+            generator, log_factors, concentration, *data, *grouping
+        )[0]
+        pm.Potential("counts", value)
+
+    def complete(self, free: dict[str, Floats]) -> tuple[xr.Dataset, Floats]:
+        draws = self.chain.complete(free)
+        return draws, self.design.generators(draws)
+
+    def results(
+        self, run: Run, rng: np.random.Generator
+    ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+        table, draws = self.design.table, run.posterior
+        predictive = Predictive(self.design, draws, yearly_rows(self.design, draws))
+        simulated, ordinary = predictive.simulate(rng), predictive.row_log_likelihoods()
+        either = np.logaddexp(ordinary, self.data["as_outlier"][self.observed])
+        is_ordinary = np.exp(ordinary - either).mean(axis=0) > 0.5
+        groups = {"posterior_predictive": simulated, "log_likelihood": predictive.by_cohort(either)}
+        names = row_names(table)
+        usual_most = np.quantile(simulated["counts"].values[..., -2], 0.995, axis=(0, 1))
+        spikes = names[~is_ordinary & (self.chain.counts[..., -2] > usual_most)]
+        warning = (
+            f"LACK OF FIT: excess defaults in {', '.join(spikes)} were set aside as outliers, so "
+            "forecasts understate such risk. If they are real, set robust=False (--no-robust)."
+        )
+        return groups | data_groups(table), {
+            "table": storage.table_record(table),
+            "generator": str(self.design.spec).replace(", overdispersed years", ""),
+            "generator_spec": asdict(self.design.spec),
+            "misfit": asdict(predictive.misfit(is_ordinary)),
+            "outliers": names[~is_ordinary].tolist(),
+            "warnings": [warning] if len(spikes) else [],
+            "assumptions": [],
+        }
+
+
+def _rough_factors(counts: Floats) -> Floats:
+    """Each year's moves up and down, over the number that the pooled rates would give."""
+    rated = counts[..., :-1]
+    moves = np.stack([np.tril(rated, -1).sum(axis=-1), np.triu(rated, 1).sum(axis=-1)], axis=-1)
+    sizes = rated.sum(axis=-1)
+    expected = sizes @ (moves.sum(axis=0) / np.maximum(sizes.sum(axis=0), 1)[:, None])
+    logs = np.log((moves.sum(axis=1) + 5) / (expected + 5))
+    return np.pad(logs - logs.mean(axis=0), [(0, 0), (0, 1)])

@@ -1,0 +1,106 @@
+"""Annual summaries as evidence on the cycle, around the generator of an earlier fit."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from scipy import stats
+
+from bayesmig.core import storage
+from bayesmig.cycle.fit import square_generators
+from bayesmig.cycle.summaries import Summaries
+from bayesmig.inputs.activity import ActivityTable
+from bayesmig.markov.generator import from_rates, off_diagonal
+from bayesmig.markov.jit import Floats
+from bayesmig.migration import flexible
+from bayesmig.migration.design import labelled
+from bayesmig.migration.fit import MigrationFit
+from bayesmig.sampling import ops
+from bayesmig.sampling.sampler import Run
+
+# Directions in which no log rate has a larger standard deviation than this are held fixed.
+NEGLIGIBLE_SPREAD = 1e-3
+
+
+class AnnualSummaries:
+    """See `Evidence`. The base posterior is the prior, as a normal law on its log rates."""
+
+    anchor: Floats | None = None
+
+    def __init__(self, activity: ActivityTable, base: MigrationFit) -> None:
+        self.base, self.states = base, base.ratings
+        self.summaries = Summaries(activity, base._design)
+        self.years = list(range(activity.years[0], activity.years[-1] + 1))
+        self.observed = np.array(activity.years) - self.years[0]
+
+        rates = base._generators[(..., *off_diagonal(len(self.states)))]
+        logs = np.log(np.maximum(rates.reshape(-1, rates.shape[-1]), flexible.TINY))
+        variances, directions = np.linalg.eigh(np.cov(logs, rowvar=False))
+        kept = variances >= min(NEGLIGIBLE_SPREAD**2, variances[-1])
+        self.data: dict[str, Any] = {
+            "base_mean": logs.mean(axis=0),
+            "base_loadings": (directions[:, kept] * np.sqrt(variances[kept])).T,
+        }
+        self.counts = self.summaries.counts(self._generators(np.zeros(kept.sum())))
+        for name, values in (("activity", self.counts), ("mix", self.summaries.mix)):
+            self.data[name] = np.zeros((len(self.years), values.shape[1]))
+            self.data[name][self.observed] = values
+
+        self.coords: dict[str, Any] = {"direction": list(range(kept.sum()))}
+        self.shape = base._design.grouping
+        self.start, self.checked = {"base": np.zeros(kept.sum())}, ["base"]
+        self.start_factors = np.zeros((len(self.years), 2))
+
+    def _generators(self, base: Floats) -> Floats:
+        return from_rates(np.exp(self.data["base_mean"] + base @ self.data["base_loadings"]))
+
+    def observe(self, log_factors: Any) -> None:
+        data = {name: pm.Data(name, value) for name, value in self.data.items()}
+        base = pm.Normal("base", dims="direction")
+        rates = pt.exp(data["base_mean"] + (base[:, None] * data["base_loadings"]).sum(axis=0))
+        generator = flexible.generator_tensor(rates, len(self.states))
+        known = (data["activity"], data["mix"], *self.shape.arrays)
+        pm.Potential("summaries", ops.ActivityLogLikelihood()(generator, log_factors, *known)[0])
+
+    def complete(self, free: dict[str, Floats]) -> tuple[xr.Dataset, Floats]:
+        return labelled(free, {"base": ("direction",)}, self.coords), self._generators(free["base"])
+
+    def results(
+        self, run: Run, rng: np.random.Generator
+    ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+        summaries, draws = self.summaries, run.posterior
+        generators = square_generators(draws)[:, :, None]
+        shares = summaries.shares(generators, draws["log_factors"].values[:, :, self.observed])
+        issuers, ups, downs, defaults = self.counts.round().astype(int).T
+        observed = {"defaults": defaults, "downgrades": downs}
+        laws = {
+            "defaults": stats.binom(issuers, shares[..., 2]),
+            "downgrades": stats.binom(ups + downs, shares[..., 1] / shares[..., :2].sum(axis=-1)),
+        }
+        dims, coords = dict.fromkeys(laws, ("year",)), {"year": list(summaries.activity.years)}
+        groups = {
+            "observed_data": xr.Dataset(
+                {name: ("year", x) for name, x in observed.items()}, coords
+            ),
+            "posterior_predictive": labelled(
+                {n: laws[n].rvs(random_state=rng) for n in laws}, dims, coords
+            ),
+            "log_likelihood": labelled(
+                {n: laws[n].logpmf(observed[n]) for n in laws}, dims, coords
+            ),
+        }
+        source = self.base.table.source
+        return groups, {
+            "activity": storage.as_record(summaries.activity),
+            "base_table": storage.table_record(self.base.table),
+            "generator": f"the fit to {source} ({self.base.spec})",
+            "generator_spec": asdict(self.base.spec),
+            "misfit": None,
+            "outliers": [],
+            "warnings": [f"The base fit to {source}: {text}" for text in self.base.warnings]
+            + summaries.warnings,
+            "assumptions": summaries.assumptions,
+        }

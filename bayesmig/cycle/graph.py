@@ -1,0 +1,160 @@
+"""The cycle model as a PyMC graph: the factors' dynamics, around one kind of data."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from bayesmig.cycle.autoregression import coefficients
+from bayesmig.cycle.covariates import Covariates
+from bayesmig.cycle.spec import CycleSpec
+from bayesmig.inputs.table import DEFAULT
+from bayesmig.markov.jit import Floats
+from bayesmig.migration.design import labelled
+from bayesmig.migration.priors import Gaussian, factor_priors
+from bayesmig.sampling import ops
+from bayesmig.sampling.sampler import Run, Target
+
+DIMS = {
+    **dict.fromkeys(["atanh_persistence", "persistence", "log_level"], ("factor",)),
+    **dict.fromkeys(
+        ["atanh_second_lag", "second_lag", "log_volatility", "volatility"], ("factor",)
+    ),
+    **dict.fromkeys(["atanh_correlation", "correlation"], ("pair",)),
+    **dict.fromkeys(["free_factors", "log_factors"], ("year", "factor")),
+    "log_effect": ("covariate", "factor"),
+    "macro_gaps": ("gap",),
+    "macro": ("year", "covariate"),
+    "generator": ("state", "to"),
+}
+# Of the same order as a factor's posterior spread, which is all that the choice affects.
+UNUSED_MEAN_SD = 0.2
+# Yearly matrices pin a factor down only loosely, so the sampler moves it in units of a power of its
+# volatility. Otherwise a small volatility makes a funnel. The posterior is the same.
+SCALING = np.array([0.5, 0.0, 1.0])
+
+
+class Evidence(Protocol):
+    """A kind of yearly data, with the model of the generator that goes with it.
+
+    `anchor` is None where that generator's scale is already known. Otherwise it holds weights over
+    the years, and the weighted mean of each log factor is zero.
+    """
+
+    states: tuple[str, ...]
+    years: list[int]
+    anchor: Floats | None
+    coords: dict[str, Any]
+    shape: Any
+    data: dict[str, Any]
+    start: dict[str, Floats]
+    start_factors: Floats
+    checked: list[str]
+
+    def observe(self, log_factors: Any) -> None:
+        """Add the generator and the likelihood to the current model."""
+
+    def complete(self, free: dict[str, Floats]) -> tuple[xr.Dataset, Floats]:
+        """Its own labelled draws, and the generators."""
+
+    def results(
+        self, run: Run, rng: np.random.Generator
+    ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+        """Its part of the fit's groups and record."""
+
+
+class CycleGraph:
+    def __init__(self, evidence: Evidence, spec: CycleSpec, covariates: Covariates | None) -> None:
+        self.evidence, self.spec = evidence, spec
+        self.coords: dict[str, Any] = {
+            "year": evidence.years,
+            "factor": list(spec.factors),
+            "pair": spec.pairs,
+            "state": list(evidence.states),
+            "to": [*evidence.states, DEFAULT],
+        }
+        self.gaussians = factor_priors(spec, len(covariates.names) if covariates else 0)
+        self.data = {} if evidence.anchor is None else {"anchor": evidence.anchor}
+        if covariates:
+            self.data["known_macro"], loadings = covariates.fitted()
+            self.coords["covariate"] = list(covariates.names)
+            if gaps := loadings.shape[-1]:
+                self.data["gap_loadings"], self.coords["gap"] = loadings, list(range(gaps))
+                self.gaussians["macro_gaps"] = Gaussian(np.zeros(gaps), np.array(1.0))
+
+    def _derive(self, free: dict[str, Any], data: dict[str, Any], xp: Any = np) -> dict[str, Any]:
+        derived = self.spec.derive(free, xp) | {"log_factors": free["free_factors"]}
+        if "anchor" in data:
+            mean = (data["anchor"][:, None] * free["free_factors"]).sum(axis=-2, keepdims=True)
+            derived["log_factors"] = (free["free_factors"] - mean) * xp.exp(self._log_scale(free))[
+                ..., None, :
+            ]
+        if "known_macro" in data:
+            derived["macro"] = data["known_macro"] + xp.zeros_like(free["free_factors"][..., :1])
+        if "macro_gaps" in free:
+            derived["macro"] += (data["gap_loadings"] * free["macro_gaps"][..., None, None, :]).sum(
+                axis=-1
+            )
+        return derived
+
+    def _log_scale(self, free: dict[str, Any]) -> Any:
+        return free["log_volatility"] * SCALING[: len(self.spec.factors)]
+
+    def build(self) -> pm.Model:
+        with pm.Model(coords=self.evidence.coords | self.coords) as model:
+            data = {name: pm.Data(name, value) for name, value in self.data.items()}
+            free = {
+                name: prior.variable(name, DIMS[name]) for name, prior in self.gaussians.items()
+            }
+            free["free_factors"] = pm.Flat("free_factors", dims=DIMS["free_factors"])
+            values = {
+                name: pm.Deterministic(name, value, dims=DIMS[name])
+                for name, value in self._derive(free, data, pt).items()
+            }
+            if "anchor" in data:  # Nothing else depends on the mean that was taken out.
+                unused = (data["anchor"][:, None] * free["free_factors"]).sum(axis=0)
+                spread = UNUSED_MEAN_SD / np.sqrt(len(self.evidence.years))
+                pm.Potential("unused_mean", pm.logp(pm.Normal.dist(0, spread), unused))
+                pm.Potential("jacobian", (len(self.evidence.years) - 1) * self._log_scale(free))
+            series = values["log_factors"] - free["log_level"]
+            if "macro" in values:
+                series -= (values["macro"][..., None] * free["log_effect"]).sum(axis=-2)
+            second_lag = values.get("second_lag", np.zeros(len(self.spec.factors)))
+            shocks = self.spec.shock_covariance(values["volatility"], values["correlation"])
+            lags = coefficients(values["persistence"], second_lag)
+            pm.Potential("autoregression", ops.AutoregressionLogDensity()(series, *lags, shocks)[0])
+            self.evidence.observe(values["log_factors"])
+        return model
+
+    def complete(self, free: dict[str, Floats]) -> xr.Dataset:
+        theirs, generators = self.evidence.complete({n: free[n] for n in self.evidence.start})
+        own = {name: free[name] for name in (*self.gaussians, "free_factors")}
+        values = self._derive(own, self.data) | own | {"generator": generators[..., :-1, :]}
+        return labelled(values, DIMS, self.coords).merge(theirs)
+
+    def sample_prior(self, size: int, rng: np.random.Generator) -> xr.Dataset:
+        """The dynamics alone."""
+        free = {name: prior.draw(rng, size)[None] for name, prior in self.gaussians.items()}
+        return labelled(self.spec.derive(free) | free, DIMS, self.coords)
+
+    @property
+    def target(self) -> Target:
+        evidence = self.evidence
+        start = {name: prior.mean for name, prior in self.gaussians.items()} | evidence.start
+        start["free_factors"] = evidence.start_factors[:, : len(self.spec.factors)]
+        data = self.data | evidence.data
+        shape = (self.spec, evidence.shape, tuple((name, np.shape(x)) for name, x in data.items()))
+        checked = [*self.gaussians, "log_factors", *evidence.checked]
+        return Target(
+            shape,
+            self.build,
+            data,
+            start,
+            self.complete,
+            checked,
+            jitter=0.2,
+            low_rank=False,
+            target_accept=0.95 if self.spec.default_factor else 0.85,
+        )

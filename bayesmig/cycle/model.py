@@ -1,0 +1,193 @@
+"""The Bayesian model of the credit cycle."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmig.core import require, storage
+from bayesmig.core.priors import Priors
+from bayesmig.core.settings import Sampling
+from bayesmig.cycle.covariates import Covariates, select
+from bayesmig.cycle.fit import CycleFit
+from bayesmig.cycle.spec import CyclePriors, CycleSpec
+from bayesmig.cycle.summaries import Summaries
+from bayesmig.errors import InputError
+from bayesmig.inputs.activity import ActivityTable
+from bayesmig.inputs.macro import MacroTable, read_macro
+from bayesmig.inputs.table import TransitionTable
+from bayesmig.migration.fit import MigrationFit
+from bayesmig.migration.model import PRIOR_DRAWS, MigrationModel
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayesmig.cycle.graph import CycleGraph
+
+FEWEST_YEARS = 5
+GENERATOR_OPTIONS = ("flexible", "clock", "unrestricted", "knots", "groups", "withdrawals", "tilt")
+
+
+class CycleModel:
+    """Year t has the matrix exp(X⁺ₜG⁺ + X⁻ₜG⁻), with log X⁺ and log X⁻ autoregressive.
+
+    Parameters
+    ----------
+    data : One-year matrices by year, from `read_transitions`; or annual summaries, from
+        `read_activity`.
+    base : For summaries, a migration fit on the scale on which their moves were counted.
+    order : 1 or 2, the order of the autoregressions.
+    default_factor : For matrices, a third factor that multiplies the rates into default.
+    robust : For matrices, set aside a row that no factors come near to explaining.
+    macro : Covariates in the factors' mean: a table from `read_macro`, or anything that it reads.
+    covariates : Which of its series to use. All, by default.
+    priors : A `CyclePriors`, or a mapping of its fields.
+    **generator : For matrices, these options of `MigrationModel`: `flexible`, `clock`,
+        `unrestricted`, `knots`, `groups`, `withdrawals` and `tilt`.
+    """
+
+    def __init__(
+        self,
+        data: TransitionTable | ActivityTable,
+        base: MigrationFit | None = None,
+        *,
+        order: int = 2,
+        default_factor: bool = False,
+        robust: bool = True,
+        macro: Any = None,
+        covariates: Sequence[str] | None = None,
+        priors: CyclePriors | Mapping[str, Any] | None = None,
+        **generator: Any,
+    ) -> None:
+        require.known_keys("the options of CycleModel", generator, GENERATOR_OPTIONS)
+        chosen: Any = {} if priors is None else priors
+        self.spec = CycleSpec(
+            order=order, default_factor=default_factor, robust=robust, priors=chosen
+        )
+        self.data, self.base, self.generator_options = data, base, generator
+        years = _check_years(data)
+        if self.spec.priors.earlier:
+            raise InputError(
+                "The cycle takes no earlier fit as a prior. Use it as the base of summaries."
+            )
+        if isinstance(data, ActivityTable):
+            self._check_summaries(data)
+        elif base is not None:
+            raise InputError(
+                "Yearly matrices are fitted with their own generator, and take no base. To use the "
+                "base, reduce them to summaries with read_activity (--activity)."
+            )
+        else:
+            own = self.spec.priors.of_generator
+            self._design = MigrationModel(data, **generator, overdispersed=True, priors=own)._design
+        if macro is None and covariates:
+            raise InputError("covariates name series of a macro table: give macro (--macro) too.")
+        self.macro, self._covariates = None, None
+        if macro is not None:
+            table = macro if isinstance(macro, MacroTable) else read_macro(macro)
+            self.macro = select(table, covariates, years[-1])
+            self._covariates = Covariates(self.macro, years)
+
+    def _check_summaries(self, activity: ActivityTable) -> None:
+        if not isinstance(self.base, MigrationFit):
+            raise InputError(
+                "Annual summaries need a base: a migration fit on the scale on which their moves "
+                "were counted. Give base= (--base)."
+            )
+        if not self.base.diagnostics.converged:
+            raise InputError(f"The base fit to {self.base.table.source} did not converge.")
+        unusable = [*self.generator_options, *["default_factor"] * self.spec.default_factor]
+        unusable += ["robust"] * (not self.spec.robust)
+        unusable += ["A prior on the generator"] * (self.spec.priors.of_generator != Priors())
+        if unusable:
+            raise InputError(
+                f"{unusable[0]} needs yearly matrices. Summaries give two numbers a year, and take "
+                "their generator from the base fit."
+            )
+        Summaries(activity, self.base._design)  # Refuse a wrong scale now.
+
+    def replace(self, **changes: Any) -> "CycleModel":
+        """The same model with some arguments changed."""
+        given: dict[str, Any] = {"data": self.data, "base": self.base, "macro": self.macro}
+        return CycleModel(**(given | vars(self.spec) | self.generator_options | changes))
+
+    def _graph(self) -> "CycleGraph":
+        from bayesmig.cycle.from_matrices import YearlyMatrices
+        from bayesmig.cycle.from_summaries import AnnualSummaries
+        from bayesmig.cycle.graph import CycleGraph
+
+        if isinstance(self.data, ActivityTable):
+            assert self.base
+            return CycleGraph(AnnualSummaries(self.data, self.base), self.spec, self._covariates)
+        return CycleGraph(
+            YearlyMatrices(self._design, self.spec.robust), self.spec, self._covariates
+        )
+
+    def build(self) -> "pm.Model":
+        """A new `pm.Model`, to inspect, extend or pass to `pm.sample`."""
+        return self._graph().build()
+
+    def fit(
+        self,
+        *,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int = 4,
+        seed: int | None = None,
+        target_accept: float | None = None,
+        progress: bool = True,
+    ) -> CycleFit:
+        """Sample the posterior and check it, as `MigrationModel.fit` does."""
+        from bayesmig.sampling.sampler import sample
+
+        graph = self._graph()
+        run = sample(graph.target, Sampling(draws, tune, chains, seed, target_accept), progress)
+        rng = np.random.default_rng(run.sampling.seed)
+        groups, record = graph.evidence.results(run, rng)
+        record["assumptions"] = [*record["assumptions"], *self._gaps()]
+        record |= {"spec": asdict(self.spec), "macro": self.macro and storage.as_record(self.macro)}
+        prior = graph.sample_prior(PRIOR_DRAWS, rng)
+        fit = CycleFit(run.groups | groups | {"prior": prior}, run.record | record)
+        fit._warn()
+        return fit
+
+    def _gaps(self) -> list[str]:
+        years, notes = _check_years(self.data), []
+        if missing := sorted(set(years) - set(self.data.years or ())):
+            notes.append(
+                f"The factors are inferred without data in {', '.join(map(str, missing))}."
+            )
+        if self.macro:
+            gaps = self.macro.to_frame().reindex(years).isna().any(axis=1)
+            if gaps.any():
+                notes.append(
+                    f"Macro values are inferred in {', '.join(map(str, gaps.index[gaps]))}."
+                )
+            notes.append("An effect is what one standard deviation of the series multiplies X by.")
+        return notes
+
+    def __repr__(self) -> str:
+        return f"<CycleModel of {self.data.source}: {self.spec}>"
+
+
+def _check_years(data: Any) -> range:
+    """Every year from the first observed to the last."""
+    if not isinstance(data, TransitionTable | ActivityTable):
+        raise InputError(
+            "CycleModel needs a table from read_transitions or read_activity, "
+            f"not a {type(data).__name__}."
+        )
+    years = data.years or ()
+    if isinstance(data, TransitionTable):
+        if not years or set(data.horizons) != {1} or len(set(years)) < len(years):
+            raise InputError(
+                f"The cycle needs one one-year matrix for each year, which {data.source} does not "
+                "have: give a year column, issuer histories, or annual summaries."
+            )
+        data.require_counts()
+    if len(years) < FEWEST_YEARS:
+        raise InputError(
+            f"The cycle needs {FEWEST_YEARS} years or more; {data.source} has {len(years)}."
+        )
+    return range(min(years), max(years) + 1)

@@ -1,0 +1,121 @@
+"""The factors' future, for each posterior draw of their dynamics."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from bayesmig.cycle import autoregression
+from bayesmig.cycle.covariates import Covariates
+from bayesmig.cycle.scenario import Scenario
+from bayesmig.cycle.spec import CycleSpec
+from bayesmig.errors import InputError
+from bayesmig.markov.jit import Floats
+
+QUADRATURE_NODES = 5
+
+
+class Outlook:
+    """Arrays start with one axis for the draws of all chains.
+
+    A log factor is its `level`, plus the covariates' `effect`, plus an autoregression.
+    """
+
+    def __init__(
+        self,
+        posterior: xr.Dataset,
+        spec: CycleSpec,
+        covariates: Covariates | None,
+        keep: Any = slice(None),
+    ) -> None:
+        values = {
+            name: array.values.reshape(-1, *array.shape[2:])[keep]
+            for name, array in posterior.items()
+        }
+        self.factors, self.covariates = spec.factors, covariates
+        self.years = posterior["year"].values.tolist()
+        self.history, self.level = values["log_factors"], values["log_level"]
+        self.persistence = values["persistence"]
+        self.second_lag = values.get("second_lag", np.zeros_like(self.level))
+        self.coefficients = autoregression.coefficients(self.persistence, self.second_lag)
+        self.shocks = spec.shock_covariance(values["volatility"], values["correlation"])
+        self.recent = self.history[:, -2:] - self.level[:, None]
+        if covariates:
+            self.effect = values["log_effect"]
+            self.recent = self.recent - values["macro"][:, -2:] @ self.effect
+
+    def long_run(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of the log factors in a year far from now."""
+        (covariance,) = autoregression.stationary_covariances(*self.coefficients, self.shocks)
+        if not self.covariates:
+            return self.level, covariance
+        explained = self.effect.swapaxes(1, 2) @ self.covariates.covariance @ self.effect
+        return self.level + self.covariates.mean @ self.effect, covariance + explained
+
+    def quadrature(self) -> Iterator[tuple[float, Floats]]:
+        """Gauss-Hermite weights and log factors, for averages over the long run."""
+        mean, covariance = self.long_run()
+        root = np.linalg.cholesky(covariance)
+        nodes, weights = np.polynomial.hermite_e.hermegauss(QUADRATURE_NODES)
+        for at in map(list, itertools.product(range(QUADRATURE_NODES), repeat=len(self.factors))):
+            yield np.prod(weights[at] / weights.sum()), mean + root @ nodes[at]
+
+    def paths(self, years: int, scenario: Scenario, seed: int) -> Floats:
+        """One path of log factors for each draw. A seed gives every scenario the same shocks."""
+        shocks = years * len(self.factors)
+        sizes = (shocks, self.dimension(years, scenario) - shocks)
+        # Drawn year by year, so that a longer forecast extends a shorter one.
+        streams = zip(np.random.default_rng(seed).spawn(2), sizes, strict=True)
+        noise = np.vstack([rng.standard_normal((size, len(self.level))) for rng, size in streams])
+        return self.paths_from(noise.T, years, scenario)
+
+    def dimension(self, years: int, scenario: Scenario) -> int:
+        """How many standard normals make a path: the shocks, then the macro values not given."""
+        gaps = self.covariates.future(scenario.macro, years)[1].shape[-1] if self.covariates else 0
+        return years * len(self.factors) + gaps
+
+    def paths_from(self, noise: Floats, years: int, scenario: Scenario) -> Floats:
+        """Log factors (draw, year, factor). They are affine in the noise, (draw, dimension)."""
+        shocks, gaps = np.split(noise, [years * len(self.factors)], axis=1)
+        mean = np.repeat(self.level[:, None], years, axis=1)
+        if self.covariates:
+            macro, loadings = self.covariates.future(scenario.macro, years)
+            mean += (macro + np.moveaxis(loadings @ gaps.T, -1, 0)) @ self.effect
+        elif scenario.macro:
+            raise InputError("A macro path needs a fit with covariates: give macro= (--macro).")
+        fixed, shocks = self._fixed(scenario, years) - mean, shocks.reshape(mean.shape)
+        return mean + autoregression.simulate(
+            self.recent, *self.coefficients, self.shocks, fixed, shocks
+        )
+
+    def affine(self, years: int) -> tuple[Floats, Floats]:
+        """The baseline's median path, and its loadings (draw, year, factor, dimension)."""
+        size = self.dimension(years, Scenario())
+        units = np.broadcast_to(
+            np.eye(size + 1, size, k=-1)[:, None], (size + 1, len(self.level), size)
+        )
+        median, *moved = (self.paths_from(unit, years, Scenario()) for unit in units)
+        return median, np.stack(moved, axis=-1) - median[..., None]
+
+    def _fixed(self, scenario: Scenario, years: int) -> Floats:
+        """The log factors that a scenario fixes, and NaN elsewhere."""
+        fixed = np.full((len(self.level), max(years, scenario.length), len(self.factors)), np.nan)
+        for ahead, year in enumerate(scenario.replay):
+            if year not in self.years:
+                span = f"{self.years[0]} to {self.years[-1]}"
+                raise InputError(f"Cannot replay {year}: the fit covers {span}.")
+            fixed[:, ahead] = self.history[:, self.years.index(year)]
+        if scenario.quantile:
+            mean, covariance = self.long_run()
+            stressed = mean[:, 1] + ndtri(scenario.quantile) * np.sqrt(covariance[:, 1, 1])
+            fixed[:, : scenario.years, 1] = stressed[:, None]
+        for name, path in scenario.factors.items():
+            if name not in self.factors:
+                raise InputError(
+                    f"This fit has no {name} factor: only {' and '.join(self.factors)}."
+                )
+            fixed[:, : len(path), self.factors.index(name)] = np.log(path)
+        return fixed[:, :years]

@@ -1,0 +1,118 @@
+"""A view of the coming years."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesmig.core import require
+from bayesmig.cycle.likelihood import FACTORS
+from bayesmig.errors import InputError
+
+HIGHEST_FACTOR = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Give at most one of `replay`, `quantile`, `factors` and `macro`; none is the baseline.
+
+    Whatever a scenario leaves open is drawn given what it fixes, and once it ends the factors
+    follow their own dynamics.
+
+    Attributes
+    ----------
+    replay : Past years whose factors recur, in order.
+    quantile, years : Hold the down factor at this quantile of its long-run law, for `years`.
+    factors : Paths of the factors, such as `{"down": [2.5, 1.5]}`.
+    macro : Paths of covariates in their own units, such as `{"real_gdp_growth_pct": [-3, 0]}`.
+    weight : The scenario's share in an expected credit loss, relative to the others'.
+
+    Examples
+    --------
+    >>> print(Scenario(replay=range(2008, 2011)))
+    replay of 2008, 2009, 2010
+    """
+
+    name: str = ""
+    replay: Sequence[int] = ()
+    quantile: float | None = None
+    years: int = 1
+    factors: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    macro: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        require.known_keys("the scenario's factors", self.factors, FACTORS)
+        replay = [
+            require.whole_number("A replayed year", y, at_least=1) for y in _list(self.replay)
+        ]
+        require.settle(
+            self,
+            name=str(self.name),
+            replay=tuple(replay),
+            years=require.whole_number("The scenario's years", self.years, at_least=1, at_most=100),
+            factors=_paths("factors", self.factors, above=0, at_most=HIGHEST_FACTOR),
+            macro=_paths("macro", self.macro),
+            weight=require.number("The scenario's weight", self.weight, at_least=0),
+        )
+        if self.quantile is not None:
+            require.settle(
+                self, quantile=require.number("quantile", self.quantile, above=0, below=1)
+            )
+        elif self.years != 1:
+            raise InputError("A scenario's years say how long its quantile holds: give a quantile.")
+        kinds = [kind for kind in ("replay", "quantile", "factors", "macro") if getattr(self, kind)]
+        if len(kinds) > 1:
+            raise InputError(f"A scenario is of one kind, but this has {' and '.join(kinds)}.")
+
+    @property
+    def length(self) -> int:
+        """The number of years that it speaks of."""
+        paths = [self.replay, *self.factors.values(), *self.macro.values()]
+        return self.years if self.quantile else max(map(len, paths))
+
+    def __str__(self) -> str:
+        if self.name:
+            return self.name
+        if self.replay:
+            return f"replay of {', '.join(map(str, self.replay))}"
+        if self.quantile:
+            held = f" for {self.years} years" * (self.years > 1)
+            return f"down factor at its {100 * self.quantile:g}% quantile{held}"
+        paths = {**self.factors, **self.macro}.items()
+        shown = [f"{name} {', '.join(f'{x:g}' for x in path)}" for name, path in paths]
+        return "; ".join(shown) or "baseline"
+
+
+def check_scenarios(scenarios: Any) -> dict[str, Scenario]:
+    """One scenario or several, by name."""
+    several = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
+    checked = [require.from_mapping(Scenario, "a scenario", each) for each in several]
+    named = {str(scenario): scenario for scenario in checked}
+    if not checked or len(named) < len(checked):
+        raise InputError("Give one scenario or more, each with a different name.")
+    return named
+
+
+def with_baseline(scenarios: Any) -> dict[str, Scenario]:
+    named = check_scenarios(scenarios)
+    if named.get("baseline", Scenario()).length:
+        raise InputError("The baseline fixes nothing, so give this scenario another name.")
+    return {"baseline": Scenario()} | named
+
+
+def _list(values: Any) -> list[Any]:
+    return [values] if np.isscalar(values) or values is None else list(values)
+
+
+def _paths(kind: str, paths: Any, **bounds: float) -> dict[str, tuple[float, ...]]:
+    if not hasattr(paths, "items"):
+        raise InputError(f"A scenario's {kind} must map names to paths, not {paths!r}.")
+    checked = {
+        str(name): tuple(require.number(f"The path of {name}", x, **bounds) for x in _list(path))
+        for name, path in paths.items()
+    }
+    if not all(checked.values()):
+        raise InputError(f"A path among the scenario's {kind} is empty.")
+    return checked

@@ -1,0 +1,128 @@
+"""Everything that defines a cycle model, apart from its data."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from bayesmig.core import require
+from bayesmig.core.priors import Z_975, LogNormal, Priors
+from bayesmig.cycle.likelihood import FACTORS
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """A number in (−1, 1) with this median and a 97.5% chance of lying below `upper`.
+
+    Its inverse hyperbolic tangent is normal.
+    """
+
+    median: float
+    upper: float
+
+    def __post_init__(self) -> None:
+        median = require.number("A correlation's median", self.median, above=-1, below=1)
+        upper = require.number("A correlation's upper bound", self.upper, above=median, below=1)
+        require.settle(self, median=median, upper=upper)
+
+    @property
+    def mu(self) -> float:
+        return math.atanh(self.median)
+
+    @property
+    def sigma(self) -> float:
+        return (math.atanh(self.upper) - self.mu) / Z_975
+
+    def __str__(self) -> str:
+        return f"tanh-normal, median {self.median:.3g}, 97.5% below {self.upper:.3g}"
+
+
+@dataclass(frozen=True)
+class CyclePriors(Priors):
+    """The fields of `Priors`, for the generator of yearly matrices, and these for the factors.
+
+    Attributes
+    ----------
+    persistence, second_lag : The partial autocorrelations of a log factor at one and two years.
+    volatility : The standard deviation of its yearly shock.
+    correlation : Between the up and down shocks.
+    default_correlation : The third factor's partial correlations, of which data say little.
+    level : The factor's long-run median.
+    effect : What one standard deviation of a covariate multiplies it by.
+    """
+
+    persistence: Correlation = field(default=Correlation(0.3, 0.87))
+    second_lag: Correlation = field(default=Correlation(0.0, 0.6))
+    volatility: LogNormal = field(default=LogNormal(0.3, 1.2))
+    correlation: Correlation = field(default=Correlation(0.0, 0.85))
+    default_correlation: Correlation = field(default=Correlation(0.0, 0.55))
+    level: LogNormal = field(default=LogNormal(1.0, 3.0))
+    effect: LogNormal = field(default=LogNormal(1.0, 1.8))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for own in fields(self)[len(fields(Priors)) :]:
+            kind, given = type(own.default), getattr(self, own.name)
+            require.settle(
+                self, **{own.name: require.from_mapping(kind, f"priors.{own.name}", given)}
+            )
+
+    @property
+    def of_generator(self) -> Priors:
+        return Priors(**{shared.name: getattr(self, shared.name) for shared in fields(Priors)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class CycleSpec:
+    """`CycleModel` describes the fields."""
+
+    order: int = 2
+    default_factor: bool = False
+    robust: bool = True
+    priors: CyclePriors = field(default_factory=CyclePriors)
+
+    def __post_init__(self) -> None:
+        priors = vars(self.priors) if isinstance(self.priors, Priors) else self.priors
+        require.settle(
+            self,
+            order=require.whole_number("order", self.order, at_least=1, at_most=2),
+            default_factor=require.flag("default_factor", self.default_factor),
+            robust=require.flag("robust", self.robust),
+            priors=require.from_mapping(CyclePriors, "priors", priors),
+        )
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return FACTORS[: 2 + self.default_factor]
+
+    @property
+    def pairs(self) -> list[str]:
+        return ["up, down", "up, default", "down, default"][: 1 + 2 * self.default_factor]
+
+    def derive(self, free: Mapping[str, Any], xp: Any = np) -> dict[str, Any]:
+        """The factors' dynamics from their free parameters. `xp` is NumPy or `pytensor.tensor`."""
+        derived = {
+            "persistence": xp.tanh(free["atanh_persistence"]),
+            "volatility": xp.exp(free["log_volatility"]),
+        }
+        if self.order == 2:
+            derived["second_lag"] = xp.tanh(free["atanh_second_lag"])
+        correlation = xp.tanh(free["atanh_correlation"])
+        if self.default_factor:  # The last is partial, so that the matrix is always a valid one.
+            a, b, partial = (correlation[..., k] for k in range(3))
+            last = a * b + partial * xp.sqrt((1 - a**2) * (1 - b**2))
+            correlation = xp.stack([a, b, last], axis=-1)
+        return derived | {"correlation": correlation}
+
+    def shock_covariance(self, volatility: Any, correlation: Any) -> Any:
+        size = len(self.factors)
+        places = np.zeros((len(self.pairs), size, size))
+        for pair, (i, j) in enumerate(zip(*np.triu_indices(size, k=1), strict=True)):
+            places[pair, i, j] = places[pair, j, i] = 1
+        matrix = np.eye(size) + (correlation[..., None, None] * places).sum(axis=-3)
+        return matrix * volatility[..., :, None] * volatility[..., None, :]
+
+    def __str__(self) -> str:
+        return f"{'three' if self.default_factor else 'two'} AR({self.order}) factors"

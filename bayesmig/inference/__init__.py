@@ -1,1 +1,0 @@
-"""The models and their sampler. PyMC is imported only once a model is built or fitted."""

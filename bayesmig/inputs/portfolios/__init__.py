@@ -1,0 +1,1 @@
+"""Loan tapes and bond lists."""

@@ -1,0 +1,1 @@
+"""Market data: spreads, prices and curves."""

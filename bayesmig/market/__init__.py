@@ -1,0 +1,1 @@
+"""A risk-neutral generator, fitted to spreads or prices."""

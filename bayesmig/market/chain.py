@@ -1,0 +1,198 @@
+"""What the market would quote for chains with known parameters."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesmig.errors import InputError
+from bayesmig.market.kernels import pricing
+from bayesmig.market.kernels.cir import clocked_matrices, laplace_exponents, riccati
+from bayesmig.market.kernels.likelihood import spread_volatilities
+from bayesmig.market.kernels.risk_neutral import generator_defaults, tdst_defaults
+from bayesmig.markov.curves import check_horizon, check_horizons
+from bayesmig.markov.jit import Floats
+
+CONVENTIONS = ("par", "zero")
+FREQUENCIES = (1, 2, 4, 12)
+LONGEST_MATURITY = 100
+# Every grid reaches this far, so that one serves nearly all requests.
+USUAL_MATURITY = 30
+SHORTEST_MATURITY = 1e-4
+
+
+def check_maturities(maturities: ArrayLike) -> Floats:
+    years = check_horizons(maturities)
+    if years.max() > LONGEST_MATURITY:
+        raise InputError(f"A maturity is at most {LONGEST_MATURITY} years, not {years.max():g}.")
+    return years
+
+
+def check_coupons(coupons: ArrayLike, count: int) -> Floats:
+    """A coupon for each of `count` maturities."""
+    try:
+        rates = np.broadcast_to(np.asarray(coupons, dtype=float), count)
+    except (TypeError, ValueError):
+        raise InputError(f"Give one coupon, or one for each of the {count} maturities.") from None
+    for rate in rates[~((rates >= 0) & (rates < 0.5))]:
+        raise InputError(f"Coupons are fractions of face value, such as 0.05, not {rate:g}.")
+    return rates
+
+
+@lru_cache(maxsize=4)
+def _weights(times: tuple, maturities: tuple, discount: pricing.Discount) -> Floats:
+    return pricing.leg_weights(np.array(times), np.array(maturities), discount)
+
+
+class TermStructures:
+    """Curves (..., rating, maturity) for a stack of generators, each with its clock.
+
+    With their TDST `parameters`, the curves take the fast route.
+    """
+
+    def __init__(
+        self,
+        generators: Floats,
+        clocks: Floats,
+        recovery: float,
+        discount: pricing.Discount,
+        parameters: Floats | None = None,
+    ) -> None:
+        self._generators, self._clocks, self._parameters = generators, clocks, parameters
+        self._recovery, self._discount = recovery, discount
+        self._on_grid: dict[int, Floats] = {}
+
+    def generator(self) -> Floats:
+        """The rates at X = 1, with default last."""
+        return self._generators.copy()
+
+    def transition_matrix(self, horizon: float = 1.0, *, conditional: bool = True) -> Floats:
+        """Given X₀; or, if not `conditional`, averaged over its stationary law."""
+        clocks = self._clocks if conditional else self._clocks * [1, math.nan, 1]
+        return clocked_matrices(self._generators, clocks, check_horizon(horizon))
+
+    def default_probability(self, horizons: ArrayLike = 1.0) -> Floats:
+        return self._defaults(check_maturities(horizons))
+
+    def survival(self, horizons: ArrayLike = 1.0) -> Floats:
+        return 1 - self.default_probability(horizons)
+
+    def spreads(self, maturities: ArrayLike, convention: str = "par") -> Floats:
+        """In basis points: par CDS spreads, or with "zero", −(1 − R) log Q / T."""
+        years = np.maximum(check_maturities(maturities), SHORTEST_MATURITY)
+        if convention not in CONVENTIONS:
+            raise InputError(f"convention must be par or zero, not {convention!r}.")
+        if convention == "zero":
+            return 1e4 * pricing.zero_spread(self._defaults(years), years, self._recovery)
+        _, average, paid = self._legs(years)
+        return 1e4 * np.maximum(pricing.par_spread(average, paid, years, self._recovery), 0)
+
+    def volatility(self, maturities: ArrayLike, convention: str = "par") -> Floats:
+        """The paper's instantaneous volatility of log spread, per square root of a year."""
+        spreads = np.maximum(self.spreads(maturities, convention), 1e4 * pricing.LEAST_SPREAD)
+        logs, result = np.log(spreads), np.empty(spreads.shape)
+        for at in np.ndindex(self._clocks.shape[:-1]):
+            result[at] = spread_volatilities(self._generators[at], logs[at].T, self._clocks[at])[
+                0
+            ].T
+        return result
+
+    def bond_prices(self, maturities: ArrayLike, coupons: ArrayLike, frequency: int = 2) -> Floats:
+        """Clean prices per 100 of face value. Coupons are fractions: one, or one a maturity."""
+        years = np.maximum(check_maturities(maturities), 1e-9)
+        if frequency not in FREQUENCIES:
+            raise InputError(f"frequency must be 1, 2, 4 or 12 coupons a year, not {frequency!r}.")
+        coupons = check_coupons(coupons, len(years))
+        bonds = pricing.Bonds(years, coupons, np.full(len(years), frequency))
+        riskless, exposures = bonds.value(self._discount, self._recovery)
+        defaults, weights = self._grid(years)
+        return 100 * (riskless - defaults @ np.einsum("lm,ltm->tm", exposures, weights))
+
+    def _defaults(self, times: Floats) -> Floats:
+        if self._parameters is None:
+            return generator_defaults(self._generators, self._clocks, times)
+        return tdst_defaults(self._parameters, self._clocks, times)
+
+    def _grid(self, maturities: Floats) -> tuple[Floats, Floats]:
+        """Default probabilities on a grid, and the weights that turn them into legs."""
+        times = pricing.time_grid(max(maturities.max(), USUAL_MATURITY))
+        if len(times) not in self._on_grid:
+            self._on_grid = {len(times): self._defaults(times)}
+        return self._on_grid[len(times)], _weights(tuple(times), tuple(maturities), self._discount)
+
+    def _legs(self, maturities: Floats) -> pricing.Legs:
+        defaults, weights = self._grid(maturities)
+        return pricing.Legs(*(defaults @ leg for leg in weights))
+
+
+class MarketChain(TermStructures):
+    """One generator G, scaled by a CIR process with dX = κ(1 − X) dt + σ√X dW.
+
+    Parameters
+    ----------
+    generator : Any generator with default last. The row of default may be left out.
+    sigma, x0, kappa : The CIR process. σ = 0 and X₀ = 1 make the generator constant.
+    recovery : The share of face value paid at default.
+    curve : A `DiscountCurve`, or a flat, continuously compounded rate.
+
+    Examples
+    --------
+    >>> chain = MarketChain([[-0.11, 0.1, 0.01], [0.05, -0.15, 0.1]])
+    >>> chain.spreads([0, 5]).round()
+    array([[ 60., 154.],
+           [600., 544.]])
+    """
+
+    def __init__(
+        self,
+        generator: ArrayLike,
+        sigma: float = 0.0,
+        x0: float = 1.0,
+        kappa: float = 0.1,
+        recovery: float = 0.4,
+        curve: Any = 0.0,
+    ) -> None:
+        if not (0 <= sigma < math.inf and 0 < x0 < math.inf and 0 < kappa < math.inf):
+            raise InputError(
+                f"x0 and kappa must be positive, and sigma not negative: {x0=}, {kappa=}, {sigma=}."
+            )
+        if not 0 <= recovery < 1:
+            raise InputError(f"recovery must be a fraction from 0 to below 1, not {recovery!r}.")
+        if not (hasattr(curve, "discount") or abs(curve) < 0.5):
+            raise InputError(f"A flat rate is a fraction, such as 0.03, not {curve!r}.")
+        self.sigma, self.x0, self.kappa = float(sigma), float(x0), float(kappa)
+        self.recovery, self.curve = float(recovery), curve
+        discount = getattr(curve, "discount", lambda times: np.exp(-curve * times))
+        clock = np.array([self.sigma, self.x0, self.kappa])
+        super().__init__(_check_generator(generator), clock, self.recovery, discount)
+
+    def laplace_transform(self, lam: float, mu: float, horizon: float) -> float:
+        """E[exp(−λX_T − μ∫X dt)] given X₀, for λ and μ that are not negative."""
+        if not (lam >= 0 and mu >= 0):
+            raise InputError(f"lam and mu must not be negative: {lam=}, {mu=}.")
+        equation = riccati(float(mu), self.kappa, self.sigma)
+        log_a, b, _, _ = laplace_exponents(float(lam), equation, check_horizon(horizon))
+        return math.exp(log_a - b * self.x0)
+
+    def _nearby(self, generator: Floats) -> TermStructures:
+        """The same market with another generator, unchecked: a bump may make a rate negative."""
+        return TermStructures(generator, self._clocks, self._recovery, self._discount)
+
+
+def _check_generator(values: ArrayLike) -> Floats:
+    try:
+        rates = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("A generator must be a matrix of numbers.") from None
+    if rates.ndim != 2 or rates.shape[1] < 2 or rates.shape[1] - len(rates) not in (0, 1):
+        raise InputError(f"A generator has n + 1 columns and n or n + 1 rows, not {rates.shape}.")
+    rates = np.pad(rates, [(0, rates.shape[1] - len(rates)), (0, 0)])
+    moves = rates - np.diag(rates.diagonal())
+    balanced = np.allclose(moves.sum(axis=1), -rates.diagonal(), rtol=1e-6, atol=1e-12)
+    if not (np.isfinite(rates).all() and balanced) or (moves < 0).any() or rates[-1].any():
+        raise InputError(
+            "A generator's rows sum to zero, only its diagonal is negative, and default comes last."
+        )
+    return moves - np.diag(moves.sum(axis=1))

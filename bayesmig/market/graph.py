@@ -1,0 +1,106 @@
+"""The market model as PyMC graphs: one to read and extend, and an equal one that samples well."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from scipy.linalg import block_diag
+
+from bayesmig.market.coordinates import Coordinates
+from bayesmig.market.design import MarketDesign
+from bayesmig.market.kernels.likelihood import market_log_density
+from bayesmig.market.priors import market_priors
+from bayesmig.markov.jit import Floats
+from bayesmig.migration import pieces
+from bayesmig.migration.structure import CLOCKS
+from bayesmig.sampling.density import join, split
+from bayesmig.sampling.ops import LogDensityOp
+from bayesmig.sampling.sampler import Target
+
+DIVERGENCE_RATE = 0.001
+
+
+class MarketLogDensity(LogDensityOp):
+    kernel = market_log_density
+    output_ndims = (0, 1, 1, 1)
+
+
+class MarketGraph:
+    """`prior` is the coordinates in which the prior is standard normal."""
+
+    def __init__(self, design: MarketDesign) -> None:
+        self.design, self.spec = design, design.spec
+        self.gaussians = market_priors(design)
+        self.shapes = {name: law.mean.shape for name, law in self.gaussians.items()}
+        means = {name: law.mean for name, law in self.gaussians.items()}
+        factor = block_diag(*(law.scale for law in self.gaussians.values()))
+        self.prior = Coordinates.linear(join(means, self.shapes), factor, len(means["log_up"]))
+
+    def build(self) -> pm.Model:
+        dims = self.design.dims
+        with pm.Model(coords=self.design.structure.coords) as model:
+            free = {name: law.variable(name, dims[name]) for name, law in self.gaussians.items()}
+            values = {
+                name: pm.Deterministic(name, value, dims=dims[name] or None)
+                for name, value in self.design.derive(free, pt).items()
+            }
+            self._observe(values, self.design.layout)
+        return model
+
+    def _observe(self, derived: dict[str, Any], data: dict[str, Any]) -> None:
+        design, values = self.design, CLOCKS[self.spec.clock] | derived
+        jump = np.zeros(len(design.structure.states))
+        chain = pieces.pack(values["up"], values["down"], jump, values["beta"], values["gamma"])
+        clock, noise = (
+            pt.stack([pt.as_tensor_variable(entry, dtype="float64") for entry in entries])
+            for entries in (design.clock(values), design.noise(values))
+        )
+        arrays = (data.get(name, empty) for name, empty in design.layout.items())
+        # One call serves the quotes and the penalty, which need the same curves.
+        pm.Potential("quotes_and_penalty", MarketLogDensity()(chain, clock, noise, *arrays)[0])
+
+    def target(self, coordinates: Coordinates, prior_weight: float = 1.0) -> Target:
+        """The posterior in some coordinates. These and the priors are data, so share one graph."""
+        size, spec = len(coordinates.centre), self.spec
+        data = {name: array for name, array in self.design.layout.items() if array.size}
+        data |= coordinates._asdict() | {
+            "prior_mean": self.prior.centre,
+            "whitening": np.linalg.inv(self.prior.factor) * prior_weight**0.5,
+        }
+
+        def build() -> pm.Model:
+            with pm.Model() as model:
+                shared = {name: pm.Data(name, array) for name, array in data.items()}
+                moved = Coordinates(*(shared[name] for name in Coordinates._fields))
+                free = moved.parameters(pm.Flat("position", shape=size), pt)
+                standard = (shared["whitening"] * (free - shared["prior_mean"])).sum(axis=-1)
+                pm.Potential("prior", -0.5 * (standard**2).sum())
+                self._observe(self.design.derive(split(free, self.shapes), pt), shared)
+            return model
+
+        def complete(draws: dict[str, Floats]) -> xr.Dataset:
+            return self.label(coordinates.parameters(draws["position"]))
+
+        constants = (spec.x0, spec.kappa, spec.noise_floor, spec.degrees_of_freedom)
+        sizes = tuple((name, array.shape) for name, array in data.items())
+        return Target(
+            ("market", self.design.structure.shape, tuple(self.shapes), constants, sizes),
+            build,
+            data,
+            {"position": np.zeros(size)},
+            complete,
+            list(self.shapes),
+            jitter=1.0,
+            low_rank=False,  # The coordinates have already taken the correlations out.
+            target_accept=0.9,
+            divergence_rate=DIVERGENCE_RATE,
+        )
+
+    def label(self, parameters: Floats) -> xr.Dataset:
+        return self.design.label(split(parameters, self.shapes))
+
+    def sample_prior(self, size: int, rng: np.random.Generator) -> xr.Dataset:
+        positions = rng.standard_normal((1, size, len(self.prior.centre)))
+        return self.label(self.prior.parameters(positions))

@@ -1,0 +1,192 @@
+"""Default probabilities of a TDST chain on the CIR clock, by the fastest route accurate enough.
+
+The paper's route applies the CIR transform to each eigenvalue. Its error is bounded afterwards from
+the residuals of the decomposition, and where the bound is too large `contour` takes over.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmig.errors import InputError
+from bayesmig.market.kernels.cir import clocked_defaults, expected_time
+from bayesmig.market.kernels.contour import (
+    Contour,
+    contour_defaults,
+    contour_pullback,
+    dense_defaults,
+    no_contour,
+)
+from bayesmig.markov.clock import exponent
+from bayesmig.markov.generator import tdst_pullback
+from bayesmig.markov.jit import MATRIX, VECTOR, Floats, entry_point, kernel
+from bayesmig.markov.resolvent import resolvent_generator
+from bayesmig.markov.spectral import Spectrum, decompose, spectral_generator
+from bayesmig.markov.tridiagonal import largest_rate, unpack
+
+# Bounds on the relative error of each probability. The errors are some ten times smaller.
+RESULT_TOLERANCE = 1e-6
+SAMPLING_TOLERANCE = 1e-4
+# An error in a yearly default rate that the other route would not improve on.
+NEGLIGIBLE_ERROR = 1e-13
+ROUGH_ERROR = 1e-4
+
+
+class Curves(NamedTuple):
+    """Default probabilities (rating, time), then what the pullback needs.
+
+    `error` bounds that of any rate from the `spectrum`. The `contour` is empty unless it was used.
+    """
+
+    defaults: Floats
+    error: float
+    spectrum: Spectrum
+    rates: Floats
+    loadings: Floats
+    terms: Floats
+    contour: Contour
+
+
+@kernel
+def _residual(parameters: Floats, spectrum: Spectrum) -> float:
+    """Bounds the error in a row of E[exp(τH)], per unit of E[τ]. NaN if a rate is zero."""
+    up, down, jump, _, _ = unpack(parameters)
+    values, left, right, _ = spectrum
+    n = len(down)
+    identity = np.dot(left, right)
+    lengths = np.zeros(n)
+    for k in range(n):
+        for j in range(n):
+            lengths[k] += abs(right[k, j])
+    norm, worst = 2.0 * largest_rate(parameters), 0.0
+    for i in range(n):
+        identity[i, i] -= 1.0
+        rise, error = up[i - 1] if i > 0 else 0.0, 0.0
+        for k in range(n):
+            moved = rise * left[i - 1, k] + (down[i] * left[i + 1, k] if i < n - 1 else 0.0)
+            stayed = (rise + down[i] + jump[i] + values[k]) * left[i, k]
+            error += abs(moved - stayed) * lengths[k] + norm * abs(identity[i, k])
+        if error > worst or np.isnan(error):
+            worst = error
+    return worst
+
+
+@kernel
+def tdst_curves(parameters: Floats, clock: Floats, times: Floats, tolerance: float) -> Curves:
+    """For a finite β.
+
+    `tolerance` is the relative error allowed in each probability. Where the contour is needed, it
+    holds for default rates above `tolerance` itself.
+    """
+    spectrum = decompose(parameters)
+    n = len(spectrum.values)
+    rates, loadings = np.empty(n), np.zeros(n)
+    for k in range(n):
+        rates[k] = exponent(spectrum.values[k], parameters[-2], parameters[-1])
+        for j in range(n):
+            loadings[k] += spectrum.right[k, j]
+    terms = clocked_defaults(rates, clock, times)
+    loaded = np.empty((n, len(times)))
+    for k in range(n):
+        for t in range(len(times)):
+            loaded[k, t] = loadings[k] * terms[0, k, t]
+    defaults = np.dot(spectrum.left, loaded)
+
+    error, accurate, contour = _residual(parameters, spectrum), True, no_contour()
+    for t in range(len(times)):
+        smallest = (error - NEGLIGIBLE_ERROR) * expected_time(clock, times[t]) / tolerance
+        for i in range(n):
+            accurate &= smallest <= abs(defaults[i, t])
+    if not accurate:
+        defaults, contour = contour_defaults(parameters, clock, times, tolerance * tolerance)
+    return Curves(defaults, error, spectrum, rates, loadings, terms, contour)
+
+
+@kernel
+def rough_generator(parameters: Floats, curves: Curves) -> Floats:
+    """The generator to within `ROUGH_ERROR`, which is ample for a volatility."""
+    if curves.error < ROUGH_ERROR:
+        size = len(curves.rates) + 1
+        return spectral_generator(parameters, curves.spectrum, np.ones((size, size)))[0]
+    return resolvent_generator(parameters)
+
+
+@kernel
+def _spectral_pullback(curves: Curves, cotangent: Floats) -> tuple[Floats, Floats]:
+    """To the generator and the clock: the Daleckii–Krein formula, summed over the times."""
+    _, left, right, _ = curves.spectrum
+    rates, loadings, terms = curves.rates, curves.loadings, curves.terms
+    n, count = cotangent.shape
+    modes = np.zeros((n, count))
+    for i in range(n):
+        for k in range(n):
+            for t in range(count):
+                modes[k, t] += left[i, k] * cotangent[i, t]
+    rotated, by_clock = np.empty((n, n)), np.zeros(3)
+    for a in range(n):
+        for t in range(count):
+            by_clock[0] += modes[a, t] * loadings[a] * terms[2, a, t]
+            by_clock[1] += modes[a, t] * loadings[a] * terms[3, a, t]
+        for b in range(n):
+            gap, total = rates[a] - rates[b], 0.0
+            if abs(gap) <= 1e-7:
+                for t in range(count):
+                    total += modes[a, t] * 0.5 * (terms[1, a, t] + terms[1, b, t])
+            else:
+                for t in range(count):
+                    total += modes[a, t] * (terms[0, a, t] - terms[0, b, t])
+                total /= gap
+            rotated[b, a] = total * loadings[b]
+    transposed, by_generator = np.dot(left, np.dot(rotated, right)), np.zeros((n + 1, n + 1))
+    for i in range(n):
+        for j in range(n):
+            by_generator[i, j] = transposed[j, i]
+    return by_generator, by_clock
+
+
+@kernel
+def curves_pullback(
+    parameters: Floats, curves: Curves, by_defaults: Floats, by_generator: Floats
+) -> tuple[Floats, Floats]:
+    """From the curves and the `rough_generator` to the parameters and the clock, but for κ."""
+    if len(curves.contour.nodes):
+        gradient, by_clock = contour_pullback(parameters, curves.contour, by_defaults)
+        total = by_generator
+    else:
+        gradient = np.zeros(len(parameters))
+        total, by_clock = _spectral_pullback(curves, by_defaults)
+        for i in range(len(total)):
+            for j in range(len(total)):
+                total[i, j] += by_generator[i, j]
+    rest = tdst_pullback(parameters, curves.spectrum, curves.error < ROUGH_ERROR, total)
+    for k in range(len(rest)):
+        gradient[k] += rest[k]
+    return gradient, by_clock
+
+
+@entry_point(VECTOR, VECTOR, VECTOR)
+def _tdst_defaults(parameters: Floats, clock: Floats, times: Floats) -> tuple[Floats]:
+    return (tdst_curves(parameters.copy(), clock.copy(), times.copy(), RESULT_TOLERANCE).defaults,)
+
+
+@entry_point(MATRIX, VECTOR, VECTOR)
+def _generator_defaults(generator: Floats, clock: Floats, times: Floats) -> tuple[Floats]:
+    return (dense_defaults(generator.copy(), clock.copy(), times.copy()),)
+
+
+def tdst_defaults(parameters: Floats, clocks: Floats, times: Floats) -> Floats:
+    """Default probabilities (..., rating, time), for parameters and clocks along the last axis."""
+    pairs = zip(parameters.reshape(-1, parameters.shape[-1]), clocks.reshape(-1, 3), strict=True)
+    flat = np.stack([_tdst_defaults(*pair, times)[0] for pair in pairs])
+    return _probabilities(flat).reshape(parameters.shape[:-1] + flat.shape[1:])
+
+
+def generator_defaults(generator: Floats, clock: Floats, times: Floats) -> Floats:
+    """Default probabilities (rating, time) for one generator of any kind."""
+    return _probabilities(_generator_defaults(generator, clock, times)[0])
+
+
+def _probabilities(defaults: Floats) -> Floats:
+    if not np.isfinite(defaults).all():
+        raise InputError("The rates or σ are too large beside κ to compute default probabilities.")
+    return np.clip(defaults, 0, 1, out=defaults)

@@ -1,0 +1,47 @@
+"""The market model's priors, which a historical fit may centre."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from bayesmig.market.design import MarketDesign
+from bayesmig.markov.jit import Floats
+from bayesmig.markov.likelihood import tdst_log_likelihood
+from bayesmig.migration.earlier import EarlierFit
+from bayesmig.migration.observation import Observation
+from bayesmig.migration.priors import Gaussian, chain_priors
+from bayesmig.migration.structure import Structure
+from bayesmig.sampling.density import join, split
+
+
+def market_priors(design: MarketDesign) -> dict[str, Gaussian]:
+    spec = design.spec
+    gaussians = chain_priors(design.structure, spec.priors.chain)
+    if spec.historical:
+        gaussians = _centred(gaussians, design.structure, spec.historical)
+    scalars = {name: getattr(spec.priors, name) for name in design.scalars}
+    return gaussians | {f"log_{name}": Gaussian.of_log(prior) for name, prior in scalars.items()}
+
+
+def _centred(
+    gaussians: dict[str, Gaussian], structure: Structure, historical: EarlierFit
+) -> dict[str, Gaussian]:
+    """The same widths, around the chain that best matches the historical one-year matrix.
+
+    Matching the matrix, and not the rates, lets the two fits differ in scale and in structure.
+    """
+    counts, grouping = historical.pseudo_counts(structure.states)
+    data = (np.empty(0), counts, np.ones(1), Observation().rule, *grouping.arrays)
+    shapes = {name: law.mean.shape for name, law in gaussians.items()}
+
+    def means(standard: Floats) -> dict[str, Floats]:
+        moves = split(standard, shapes)
+        return {name: x.mean + np.dot(x.scale, moves[name]) for name, x in gaussians.items()}
+
+    def misfit(standard: Floats) -> float:
+        parameters = structure.parameters(structure.derive(means(standard)))
+        log_density = tdst_log_likelihood(parameters, *data)[0] - standard @ standard / 2
+        return float(-log_density / counts.sum())
+
+    start = 0 * join({name: law.mean for name, law in gaussians.items()}, shapes)
+    best = means(minimize(misfit, start, method="BFGS", jac="3-point").x)
+    return {name: Gaussian(np.asarray(best[name]), law.scale) for name, law in gaussians.items()}

@@ -1,0 +1,122 @@
+"""The posterior's modes, from many starts, and its shape around the best."""
+
+import math
+import sys
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import minimize
+
+from bayesmig.core.diagnostics import flatten
+from bayesmig.core.settings import Sampling
+from bayesmig.errors import InputError
+from bayesmig.market.coordinates import Coordinates
+from bayesmig.market.graph import MarketGraph
+from bayesmig.markov.jit import Floats
+from bayesmig.sampling.density import split
+from bayesmig.sampling.sampler import COMPILING, sample
+
+# The largest gradient at a mode, per prior standard deviation and square root of a quote.
+FLAT_ENOUGH = 1e-3
+# In prior standard deviations. Further out, pricing is slow and the rates are absurd.
+FURTHEST = 12
+ATTEMPTS = 4
+# The draws cover a mode that lies within this many of their standard deviations.
+COVERED = 4.0
+HESSIAN_STEP = 1e-3
+# Noise may leave the Hessian indefinite. The posterior is hardly ever wider than the prior.
+LEAST_CURVATURE = 0.5
+PILOT = Sampling(draws=200, tune=100, chains=4, seed=0, target_accept=0.8)
+
+
+class Mode(NamedTuple):
+    """`position` is in the coordinates that make the prior standard normal."""
+
+    position: Floats
+    log_density: float
+    converged: bool
+
+
+class Search:
+    """`prior_weight` multiplies the log of the prior."""
+
+    def __init__(self, graph: MarketGraph, prior_weight: float = 1, progress: bool = False) -> None:
+        if progress:
+            print(f"Looking for the posterior's modes. {COMPILING}", file=sys.stderr)
+        self.graph, self._target = graph, graph.target(graph.prior, prior_weight)
+        self._density = self._target.density()
+        self._flat = FLAT_ENOUGH * math.sqrt(len(graph.design.quotes))
+
+    def _loss(self, position: Floats) -> tuple[float, Floats]:
+        if np.abs(position).max() > FURTHEST:
+            return math.inf, np.zeros(len(position))
+        value, gradient = self._density(position, self._target.data)
+        if not math.isfinite(value + gradient.sum()):
+            return math.inf, np.zeros(len(position))
+        return -value, -gradient
+
+    def climb(self, start: Floats) -> Mode:
+        """The line search gives up both at rounding level and at a wall. The gradient tells."""
+        for _ in range(ATTEMPTS):
+            with np.errstate(all="ignore"):
+                found = minimize(self._loss, start, jac=True, method="BFGS", tol=self._flat)
+            if not math.isfinite(found.fun):
+                break
+            if np.abs(found.jac).max() < 100 * self._flat:
+                return Mode(found.x, -float(found.fun), True)
+            start = found.x
+        return Mode(start, -self._loss(start)[0], False)
+
+    def modes(self, starts: int, rng: np.random.Generator) -> list[Mode]:
+        """From the middle of the prior and from draws of it, the highest first."""
+        positions = rng.standard_normal((starts, len(self.graph.prior.centre)))
+        positions[0] = 0
+        modes = sorted(map(self.climb, positions), key=lambda mode: -mode.log_density)
+        if not math.isfinite(modes[0].log_density):
+            raise InputError("The quotes cannot be priced anywhere in the prior. Check the priors.")
+        return modes
+
+    def free(self, mode: Mode) -> dict[str, Floats]:
+        return split(self.graph.prior.parameters(mode.position), self.graph.shapes)
+
+    def describe(self, modes: list[Mode], posterior: xr.Dataset) -> list[dict[str, Any]]:
+        """A row for each mode, which says whether the draws cover it."""
+        design, draws = self.graph.design, self._flat_draws(posterior)
+        centre, reach = draws.mean(axis=0), COVERED * draws.std(axis=0)
+        rows = []
+        for mode in modes:
+            sigma, x0, _ = map(float, design.clock(design.derive(self.free(mode))))
+            near = np.abs(self.graph.prior.parameters(mode.position) - centre) <= reach
+            found = {"log_density": mode.log_density, "converged": mode.converged}
+            rows.append(found | {"sampled": bool(near.all()), "sigma": sigma, "x0": x0})
+        return rows
+
+    def _flat_draws(self, posterior: xr.Dataset) -> Floats:
+        draws = flatten(posterior[list(self.graph.shapes)])[1]
+        return draws.reshape(-1, draws.shape[-1])
+
+    def coordinates(
+        self, mode: Mode, chains: int, rng: np.random.Generator
+    ) -> tuple[Coordinates, float]:
+        """Those in which to sample around a mode, and the seconds that a pilot run took."""
+        graph, centre = self.graph, self.graph.prior.parameters(mode.position)
+        rough = Coordinates.along_ridge(centre, self._covariance(mode), self._log_down(centre))
+        settings = replace(PILOT, chains=min(chains, PILOT.chains), seed=int(rng.integers(2**31)))
+        pilot = sample(graph.target(rough), settings)
+        draws = self._flat_draws(pilot.posterior)
+        return rough.refined(draws, self._log_down(draws.mean(axis=0))), pilot.seconds
+
+    def _covariance(self, mode: Mode) -> Floats:
+        steps = HESSIAN_STEP * np.eye(len(mode.position))
+        ahead, behind = ([self._loss(mode.position + s)[1] for s in x] for x in (steps, -steps))
+        hessian = np.subtract(ahead, behind) / (2 * HESSIAN_STEP)
+        curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        spread = self.graph.prior.factor @ axes / np.sqrt(np.maximum(curvatures, LEAST_CURVATURE))
+        return spread @ spread.T
+
+    def _log_down(self, parameters: Floats) -> Floats:
+        structure = self.graph.design.structure
+        down = structure.derive(split(parameters, self.graph.shapes))["down"]
+        return np.log(down[structure.positions["up"][1]])

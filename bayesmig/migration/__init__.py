@@ -1,0 +1,1 @@
+"""One generator, fitted to transition counts."""

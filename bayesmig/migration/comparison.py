@@ -1,0 +1,70 @@
+"""Compare models of one table by leave-one-out cross-validation."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayesmig import compat
+from bayesmig.core.summary import Summary
+from bayesmig.errors import InputError
+from bayesmig.migration.fit import MigrationFit
+from bayesmig.migration.observation import Observation
+
+HIGHEST_PARETO_K = 0.7
+
+
+def compare(fits: Mapping[str, MigrationFit]) -> Summary:
+    """Rank named fits by ArviZ's PSIS-LOO, best first.
+
+    `elpd` is the expected log score of new data of the same size, and `elpd_diff` the gap to the
+    best, with its standard error. `p_loo` is the effective number of parameters. `pareto_k` is the
+    worst over the units left out; above 0.7, `elpd` is unreliable.
+    """
+    if not isinstance(fits, Mapping) or not fits:
+        raise InputError('compare takes named fits, as in {"plain": fit, "flexible": other}.')
+    _check_comparable(fits)
+    pointwise, rows = {}, {}
+    for name, fit in fits.items():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Estimated shape parameter")  # It is in the table.
+            result, elpd, parameters = compat.loo(fit.idata)
+        pointwise[name], k = elpd.values, result.pareto_k.values
+        rows[name] = {
+            "elpd": elpd.values.sum(),
+            "p_loo": parameters,
+            "pareto_k": k.max(),
+            "unreliable_units": int((~(k <= HIGHEST_PARETO_K)).sum()),
+            "converged": fit.diagnostics.converged,
+        }
+    frame = pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd", ascending=False)
+    gaps = np.array([pointwise[name] - pointwise[frame.index[0]] for name in frame.index])
+    frame.insert(1, "elpd_diff", gaps.sum(axis=1))
+    frame.insert(2, "diff_se", np.sqrt(gaps.shape[1] * gaps.var(axis=1)))
+
+    overdispersed = next(iter(fits.values())).spec.overdispersed
+    unit = "cohorts (one rating in one year)" if overdispersed else "random batches of observations"
+    notes = [
+        f"UNRELIABLE: {name} has Pareto k above {HIGHEST_PARETO_K} in {count} of them."
+        for name, count in frame["unreliable_units"].items()
+        if count
+    ]
+    notes += [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
+    return Summary.of(frame, [f"Left out in turn: {gaps.shape[1]} {unit}.", *notes], notes)
+
+
+def _check_comparable(fits: Mapping[str, MigrationFit]) -> None:
+    (first_name, first), *_ = fits.items()
+    for name, fit in fits.items():
+        if not isinstance(fit, MigrationFit):
+            raise InputError(f"compare takes migration fits, and {name} is a {type(fit).__name__}.")
+        same_counts = np.array_equal(fit.table.require_counts(), first.table.require_counts())
+        if not same_counts or fit.table.horizons != first.table.horizons:
+            raise InputError(f"{name} and {first_name} are fits to different tables.")
+        for option in vars(Observation()):
+            if getattr(fit.spec, option) != getattr(first.spec, option):
+                raise InputError(
+                    f"{name} and {first_name} differ in {option}, which changes what is scored, "
+                    "so their scores cannot be compared."
+                )

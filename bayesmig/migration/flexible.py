@@ -1,0 +1,96 @@
+"""The flexible model: each rate is TDST's times exp(deviation), with deviation = τ·spread·z.
+
+The sampler does not move z itself. Where a cell has no data, its `free_rate` is z; where it has
+plenty, it is the log rate, which the data pin down whatever TDST and τ do. `centring` slides each
+cell between the two. That changes the speed of sampling and not the posterior.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesmig.markov.generator import SAMPLING_TOLERANCE, off_diagonal
+from bayesmig.markov.jit import Floats
+from bayesmig.migration.structure import Grouping
+from bayesmig.sampling.ops import TDSTGenerator
+
+# z is logistic with unit variance: heavier in the tails than a normal, and as easy to sample.
+Z_SCALE = math.sqrt(3) / math.pi
+DEFAULT_SPREAD = 0.6
+HALF_CENTRED_COUNT = 10
+TINY = 1e-300
+
+
+def cell_evidence(counts: Floats, horizons: Any, grouping: Grouping) -> Floats:
+    """Roughly how many observations bear on each of the generator's rates."""
+    index, weights = grouping.arrays
+    rows, columns = off_diagonal(len(index) - 1)
+    # Over several years a cell is reached by many paths, and says less about its own rate.
+    pooled = np.tensordot(1 / np.maximum(horizons, 1) ** 2, counts, axes=1)
+    alone = np.bincount(index)[index] == 1
+    return pooled[index[rows], index[columns]] * weights[rows] * alone[columns]
+
+
+def log_spread(states: int) -> Floats:
+    """The log of each rate's `spread`.
+
+    TDST has a free rate for each step to a neighbour, and only the clock for longer moves. So
+    the variance starts small and grows with the distance, reaching τ² a third of the way across.
+    """
+    rows, columns = off_diagonal(states)
+    by_distance = np.sqrt(3 * (np.abs(rows - columns) - 0.75) / states)
+    return np.log(np.where(columns == states, DEFAULT_SPREAD, by_distance))
+
+
+def draw_deviations(log_tau: Floats, states: int, rng: np.random.Generator) -> Floats:
+    scale = Z_SCALE * np.exp(log_tau[..., None] + log_spread(states))
+    return rng.logistic(scale=scale)
+
+
+def centring(evidence: Floats) -> Floats:
+    return evidence / (evidence + HALF_CENTRED_COUNT)
+
+
+def prior_of_free_rates(
+    tdst_rates: Any, log_scale: Any, weights: Any, xp: Any = np
+) -> tuple[Any, Any]:
+    """The mean of `free_rate`, and the log of its standard deviation."""
+    return weights * xp.log(tdst_rates + TINY), weights * log_scale
+
+
+def deviation(free_rate: Any, tdst_rates: Any, log_scale: Any, weights: Any, xp: Any = np) -> Any:
+    mean, log_sd = prior_of_free_rates(tdst_rates, log_scale, weights, xp)
+    return (free_rate - mean) * xp.exp(log_scale - log_sd)
+
+
+def flexible_generator(parameters: Any, log_tau: Any, evidence: Floats, states: int) -> Any:
+    """Add the rates to the current PyMC model, and return the generator."""
+    data = centring_data(evidence, states)
+    log_scale = log_tau + log_spread(states)
+    weights, tolerance = (pm.Data(name, data[name]) for name in ("centring", "tolerance"))
+    tdst_rates = TDSTGenerator()(parameters, tolerance).ravel()[_flat_cells(states)]
+    mean, log_sd = prior_of_free_rates(tdst_rates, log_scale, weights, pt)
+    free_rate = pm.Logistic("free_rate", mu=mean, s=Z_SCALE * pt.exp(log_sd), dims="move")
+    deviations = deviation(free_rate, tdst_rates, log_scale, weights, pt)
+    rates = tdst_rates * pt.exp(pm.Deterministic("deviation", deviations, dims="move"))
+    return generator_tensor(rates, states)
+
+
+def _flat_cells(states: int) -> Any:
+    return np.ravel_multi_index(off_diagonal(states), (states + 1, states + 1))
+
+
+def generator_tensor(rates: Any, states: int) -> Any:
+    """`from_rates`, for a tensor."""
+    size = states + 1
+    matrix = pt.zeros(size * size)[_flat_cells(states)].set(rates).reshape((size, size))
+    return matrix - np.eye(size) * matrix.sum(axis=1, keepdims=True)
+
+
+def centring_data(evidence: Floats, states: int) -> dict[str, Floats]:
+    tolerance = np.full((states + 1, states + 1), np.inf)
+    tolerance[off_diagonal(states)] = np.where(evidence > 0, SAMPLING_TOLERANCE, np.inf)
+    return {"centring": centring(evidence), "tolerance": tolerance}

@@ -1,0 +1,139 @@
+"""The migration model as a PyMC graph, with what the sampler needs to run it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from bayesmig.core.settings import Sampling
+from bayesmig.markov.generator import generators, off_diagonal
+from bayesmig.markov.jit import Floats, Integers
+from bayesmig.migration import flexible, pieces
+from bayesmig.migration.design import COUNT_DIMS, Design
+from bayesmig.migration.observation import Observation
+from bayesmig.migration.priors import migration_priors
+from bayesmig.migration.start import starting_values
+from bayesmig.migration.structure import CLOCKS
+from bayesmig.sampling.sampler import Target, sample
+
+
+class MigrationGraph:
+    """`counts` stand in for the table's own, as when the prior alone is sampled."""
+
+    def __init__(self, design: Design, counts: Integers | None = None) -> None:
+        self.design, self.spec, self.structure = design, design.spec, design.structure
+        self.counts = design.table.require_counts() if counts is None else counts
+        priors = self.spec.priors
+        self.earlier = priors.earlier and priors.earlier.pseudo_counts(design.states)
+        self.gaussians = migration_priors(design)
+
+    @property
+    def evidence(self) -> Floats:
+        counts = self.counts / self.spec.design_effect
+        own = flexible.cell_evidence(counts, self.design.table.horizons, self.design.grouping)
+        return own + (
+            flexible.cell_evidence(self.earlier[0], [1], self.earlier[1]) if self.earlier else 0
+        )
+
+    @property
+    def data(self) -> dict[str, Any]:
+        data = {"table": self.counts, "horizons": self.design.horizons, "rule": self.spec.rule}
+        if self.earlier:
+            data["earlier_counts"] = self.earlier[0]
+        if self.spec.flexible:
+            data |= flexible.centring_data(self.evidence, len(self.design.states))
+        return data
+
+    def build(self) -> pm.Model:
+        data = self.data
+        with pm.Model(coords=self.design.coords) as model:
+            chain, concentration = self.add_chain()
+            if self.earlier:
+                counts = pm.Data("earlier_counts", data["earlier_counts"])
+                as_observed = (np.empty(0), counts, [1.0], Observation().rule)
+                pm.Potential(
+                    "earlier_fit", pieces.log_likelihood(self.earlier[1], chain, *as_observed)
+                )
+            pieces.observe(
+                "counts",
+                chain,
+                concentration,
+                *(pm.Data(name, data[name]) for name in ("table", "horizons", "rule")),
+                grouping=self.design.grouping,
+                dims=COUNT_DIMS,
+            )
+        return model
+
+    def add_chain(self) -> tuple[Any, Any]:
+        """Add the parameters to the current model. Returns TDST's parameter vector, or the
+        flexible generator; and the concentration."""
+        dims, states = self.design.dims, len(self.design.states)
+        free = {name: prior.variable(name, dims[name]) for name, prior in self.gaussians.items()}
+        values: dict[str, Any] = dict(CLOCKS[self.structure.clock])
+        for name, value in self._derive(free, pt).items():
+            values[name] = pm.Deterministic(name, value, dims=dims[name] or None)
+        jump = pt.concatenate([values["jump"], [0.0]]) if "jump" in values else np.zeros(states)
+        chain = pieces.pack(values["up"], values["down"], jump, values["beta"], values["gamma"])
+        if self.spec.flexible:
+            chain = flexible.flexible_generator(chain, free["log_tau"], self.evidence, states)
+        return chain, values.get("concentration", np.empty(0))
+
+    def _derive(self, free: dict[str, Any], xp: Any = np) -> dict[str, Any]:
+        extras = [name for name in ("tau", "concentration") if f"log_{name}" in free]
+        return self.structure.derive(free, xp) | {n: xp.exp(free[f"log_{n}"]) for n in extras}
+
+    def _tdst_rates(self, values: dict[str, Floats]) -> Floats:
+        tdst = generators(self.structure.parameters(values))
+        return tdst[(..., *off_diagonal(len(self.design.states)))]
+
+    def complete(self, free: dict[str, Floats]) -> xr.Dataset:
+        """Draws of the free variables, with the model's deterministic ones added."""
+        values = self._derive(free)
+        if "free_rate" in free:
+            values["deviation"] = flexible.deviation(
+                free["free_rate"],
+                self._tdst_rates(values),
+                free["log_tau"][..., None] + flexible.log_spread(len(self.design.states)),
+                flexible.centring(self.evidence),
+            )
+        return self.design.label(values | free)
+
+    @property
+    def target(self) -> Target:
+        start = {name: prior.mean for name, prior in self.gaussians.items()}
+        start |= starting_values(self.design, self.counts)
+        if self.spec.flexible:
+            start["free_rate"], _ = flexible.prior_of_free_rates(
+                self._tdst_rates(self._derive(start)), 0.0, flexible.centring(self.evidence)
+            )
+        data = self.data
+        shape = (
+            self.structure.shape,
+            self.design.grouping,
+            self.earlier and self.earlier[1],
+            replace(self.spec.priors, earlier=None),
+            tuple(start),
+            tuple((name, np.shape(value)) for name, value in data.items()),
+        )
+        # Results depend on the deviations; `free_rate` is only the sampler's view of them.
+        checked = [name.replace("free_rate", "deviation") for name in start]
+        return Target(
+            shape, self.build, data, start, self.complete, checked, low_rank=not self.spec.flexible
+        )
+
+    def sample_prior(self, size: int, rng: np.random.Generator) -> xr.Dataset:
+        """Independent draws; or, with an earlier fit in the prior, well-thinned NUTS draws."""
+        if self.earlier:
+            graph = MigrationGraph(self.design, np.zeros_like(self.counts))
+            settings = Sampling(draws=4 * size, chains=1, seed=int(rng.integers(2**31)))
+            draws = sample(graph.target, settings).posterior
+            thinned = draws.isel(draw=slice(None, None, 4)).assign_coords(draw=np.arange(size))
+            return thinned.drop_vars("free_rate", errors="ignore")
+        free = {name: prior.draw(rng, size)[None] for name, prior in self.gaussians.items()}
+        if self.spec.flexible:
+            states = len(self.design.states)
+            free["deviation"] = flexible.draw_deviations(free["log_tau"], states, rng)
+        return self.complete(free)

@@ -1,0 +1,56 @@
+"""How counts arise from a transition matrix: withdrawals and overdispersion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmig.core import require
+from bayesmig.errors import InputError
+from bayesmig.markov.jit import Floats, Integers
+
+WITHDRAWALS = ("censor", "drop")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation:
+    withdrawals: str = "censor"
+    tilt: float = 0.0
+    design_effect: float = 1.0
+    overdispersed: bool = False
+
+    def __post_init__(self) -> None:
+        require.settle(
+            self,
+            withdrawals=require.choice("withdrawals", self.withdrawals, WITHDRAWALS),
+            tilt=require.number("tilt", self.tilt, at_least=-10, at_most=10),
+            design_effect=require.number("design_effect", self.design_effect, at_least=1),
+            overdispersed=require.flag("overdispersed", self.overdispersed),
+        )
+        if self.tilt and self.withdrawals == "drop":
+            raise InputError("Dropped withdrawals cannot be tilted. Choose one of the two.")
+        if self.overdispersed and self.design_effect != 1:
+            raise InputError(
+                "overdispersed and design_effect allow for the same thing. Use overdispersed for "
+                "yearly tables, and a design effect for a pooled one."
+            )
+
+    @property
+    def rule(self) -> Floats:
+        """These settings as the likelihood kernel takes them."""
+        return np.array([self.withdrawals == "censor", self.tilt, 1 / self.design_effect])
+
+    def share_out(self, counts: Floats | Integers) -> Floats:
+        """Counts (..., rating, outcome) with the withdrawals dropped, or spread over the ratings.
+
+        Where no survivor kept a rating there is nothing to spread them by, and they stay.
+        """
+        adjusted = np.array(counts, dtype=float)
+        if self.withdrawals == "censor":
+            rated, withdrawn = adjusted[..., :-2], adjusted[..., -1:]
+            odds = rated * np.exp(self.tilt * np.triu(np.ones(rated.shape[-2:]), k=1))
+            total = odds.sum(axis=-1, keepdims=True)
+            rated += withdrawn * odds / np.where(total > 0, total, 1)
+            withdrawn *= total == 0
+        else:
+            adjusted[..., -1] = 0
+        return adjusted

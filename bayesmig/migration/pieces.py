@@ -1,0 +1,140 @@
+"""TDST as pieces for your own `pm.Model`."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesmig.errors import InputError
+from bayesmig.inputs.table import TransitionTable
+from bayesmig.markov.counts import simulate_counts
+from bayesmig.markov.expm import transition_matrices
+from bayesmig.markov.generator import RESULT_TOLERANCE, generators
+from bayesmig.markov.jit import Floats
+from bayesmig.migration.design import count_coords, kernel_horizons
+from bayesmig.migration.observation import Observation
+from bayesmig.migration.structure import Grouping
+from bayesmig.sampling import ops
+
+
+def pack(up: Any, down: Any, jump: Any, beta: Any, gamma: Any) -> Any:
+    """The kernels' parameter vector."""
+    up, down, jump, beta, gamma = (
+        pt.as_tensor_variable(value, dtype="float64" if np.isscalar(value) else None)
+        for value in (up, down, jump, beta, gamma)
+    )
+    return pt.concatenate([up, down, jump, beta[None], gamma[None]])
+
+
+def tdst_generator(
+    up: Any, down: Any, beta: Any = np.inf, gamma: Any = None, jump: Any = 0.0
+) -> Any:
+    """The (n + 1, n + 1) generator as a differentiable tensor, from the arguments of `TDST`."""
+    if gamma is None:
+        if not (np.isscalar(beta) and beta == np.inf):
+            raise InputError("A clock needs gamma as well as beta. Zero gives the Gamma process.")
+        gamma = 0.0
+    up, down = pt.as_tensor_variable(up), pt.as_tensor_variable(down)
+    if (up.ndim, down.ndim) != (1, 1):
+        raise InputError("up and down must be vectors of rates.")
+    (ups,), (downs,) = up.type.shape, down.type.shape
+    if None not in (ups, downs) and ups != downs - 1:
+        raise InputError(f"n ratings need n down rates and n − 1 up rates, not {downs} and {ups}.")
+    up = pt.specify_shape(up, down.shape[0] - 1)
+    size = down.shape[0] + 1
+    parameters = pack(up, down, pt.zeros_like(down) + jump, beta, gamma)
+    return ops.TDSTGenerator()(parameters, pt.full((size, size), RESULT_TOLERANCE))
+
+
+def transition_matrix(generator: Any, horizon: Any = 1.0) -> Any:
+    """exp(horizon · generator) as a differentiable tensor, for any valid generator."""
+    return ops.Expm()(generator, pt.as_tensor_variable(horizon, dtype="float64")[None])
+
+
+def transition_counts(
+    name: str,
+    generator: Any,
+    table: TransitionTable,
+    *,
+    withdrawals: str = "censor",
+    tilt: float = 0.0,
+    design_effect: float = 1.0,
+    concentration: Any = None,
+) -> Any:
+    """Observe a table in the current model, given a generator on the table's scale.
+
+    A `concentration`, one for all ratings or one for each, makes the rows Dirichlet-multinomial.
+    The other options are those of `MigrationModel`.
+    """
+    observation = Observation(
+        withdrawals=withdrawals,
+        tilt=tilt,
+        design_effect=design_effect,
+        overdispersed=concentration is not None,
+    )
+    coords = {f"{name}_{dim}": labels for dim, labels in count_coords(table).items()}
+    pm.modelcontext(None).add_coords(coords)
+    n = len(table.ratings)
+    return observe(
+        name,
+        pt.specify_shape(generator, (n + 1, n + 1)),
+        np.empty(0) if concentration is None else pt.ones(n) * concentration,
+        table.require_counts(),
+        kernel_horizons(table),
+        observation.rule,
+        grouping=Grouping.one_to_one(n),
+        dims=tuple(coords),
+    )
+
+
+def log_likelihood(grouping: Grouping, chain: Any, *arguments: Any) -> Any:
+    """`chain` is TDST's parameter vector, which takes the fused kernel, or any generator."""
+    op = ops.TDSTLogLikelihood() if chain.ndim == 1 else ops.GeneratorLogLikelihood()
+    return op(chain, *arguments, *grouping.arrays)[0]
+
+
+def observe(
+    name: str,
+    chain: Any,
+    concentration: Any,
+    counts: Any,
+    horizons: Any,
+    rule: Any,
+    *,
+    grouping: Grouping,
+    dims: tuple[str, ...],
+) -> Any:
+    """The observed variable. The counts are a parameter too, as they set the row sizes."""
+    return pm.CustomDist(
+        name,
+        *map(pt.as_tensor_variable, (chain, concentration, counts, horizons, rule)),
+        logp=partial(_logp, grouping),
+        random=partial(_random, grouping),
+        signature=f"({'p' if chain.ndim == 1 else 's,s'}),(k),(t,i,j),(h),(r)->(t,i,j)",
+        class_name="TransitionCounts",
+        dtype="int64",
+        observed=counts,
+        dims=dims,
+    )
+
+
+def _logp(grouping: Grouping, value: Any, chain: Any, concentration: Any, *data: Any) -> Any:
+    return log_likelihood(grouping, chain, concentration, value, *data[1:])
+
+
+def _random(
+    grouping: Grouping,
+    chain: Floats,
+    concentration: Floats,
+    counts: Any,
+    horizons: Floats,
+    rule: Floats,
+    rng: np.random.Generator,
+    size: Any = None,
+) -> Any:
+    generator = generators(chain) if chain.ndim == 1 else chain
+    rows = grouping.collapse(np.stack([transition_matrices(generator, h) for h in horizons]))
+    rows = np.broadcast_to(rows, (1, len(counts), *rows.shape[1:]))
+    return simulate_counts(rows, concentration[None], counts, rule, rng)[0]

@@ -1,0 +1,147 @@
+"""The groups that ArviZ needs beside the posterior: predictive counts and the log-likelihood."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmig.inputs.table import TransitionTable
+from bayesmig.markov import counts as count_model
+from bayesmig.markov.jit import Floats, Integers
+from bayesmig.migration.design import COUNT_DIMS, Design, count_coords, labelled
+from bayesmig.migration.misfit import ALL_PERIODS, Misfit, MissedCell, compare_cells, missed_cells
+
+MOST_PREDICTIVE_CELLS = 10_000_000
+# The units that LOO leaves out must be the same for every fit to a table, whatever its seed.
+BATCH_SEED = 0
+MOST_BATCHES = 2000
+
+
+def data_groups(table: TransitionTable) -> dict[str, xr.Dataset]:
+    coords = count_coords(table)
+    return {
+        "observed_data": xr.Dataset({"counts": (COUNT_DIMS, table.require_counts())}, coords),
+        "constant_data": xr.Dataset({"rates": (COUNT_DIMS, table.rates)}, coords),
+    }
+
+
+class Predictive:
+    """What a set of draws says about the observed table."""
+
+    def __init__(
+        self, design: Design, draws: xr.Dataset, rows: Floats | None = None, thin: bool = True
+    ) -> None:
+        """`rows` replace the design's own probabilities, as when they differ by year."""
+        self.design, self.rule = design, design.spec.rule
+        self.counts = design.table.require_counts()
+        self.shape = (draws.sizes["chain"], draws.sizes["draw"])
+        self.rows = design.rows(design.generators(draws)) if rows is None else rows
+        self.concentration = np.empty((len(self.rows), 0))
+        if design.spec.overdispersed:
+            self.concentration = draws["concentration"].values.reshape(len(self.rows), -1)
+        # Many years of a fine scale would not fit in memory at every draw.
+        step = math.ceil(len(self.rows) * self.counts.size / MOST_PREDICTIVE_CELLS)
+        self.kept = np.arange(len(self.rows)).reshape(self.shape)[:, :: step if thin else 1]
+
+    def simulate(self, rng: np.random.Generator) -> xr.Dataset:
+        kept = self.kept.ravel()
+        tables = count_model.simulate_counts(
+            self.rows[kept], self.concentration[kept], self.counts, self.rule, rng
+        )
+        dataset = self.design.label(
+            {"counts": tables.reshape(*self.kept.shape, *self.counts.shape)}
+        )
+        return dataset.assign_coords(draw=self.kept[0])
+
+    def expected(self) -> Floats:
+        """The mean counts under each kept draw, (draw, period, rating, outcome)."""
+        return count_model.expected_counts(self.rows[self.kept.ravel()], self.counts, self.rule)
+
+    def cells(self, ordinary: Any = True, pool: bool = False) -> pd.DataFrame:
+        """Rows (period, rating) that are not `ordinary` are left out of the comparison."""
+        keep, draws = np.broadcast_to(ordinary, self.counts.shape[:2])[..., None], self.kept.ravel()
+        expected = keep * self.expected()
+        sizes = np.maximum(self.counts.sum(axis=-1, keepdims=True), 1)
+        inflation: Any = self.design.spec.design_effect
+        if self.concentration.size:
+            urn = self.concentration[draws, None, :, None]
+            inflation = (sizes + urn) / (1 + urn)
+        return compare_cells(
+            keep * self.counts,
+            expected,
+            (inflation * expected * (1 - expected / sizes)).mean(axis=0),
+            count_coords(self.design.table),
+            pool=pool or len(self.design.horizons) == 1,
+        )
+
+    def misfit(self, ordinary: Any = True) -> Misfit:
+        cells = missed_cells(self.cells(ordinary))
+        return Misfit(cells, self._remedy(cells))
+
+    def _remedy(self, cells: tuple[MissedCell, ...]) -> str:
+        spec, remedies = self.design.spec, []
+        by_period = [cell.period != ALL_PERIODS for cell in cells]
+        several_horizons = len(self.design.horizons) > 1
+        if cells and not spec.flexible and (several_horizons or not all(by_period)):
+            clock = " and a clock other than the identity" * (spec.clock == "identity")
+            remedies.append(f"Fit again with flexible=True (--flexible){clock}.")
+        if any(by_period) and several_horizons:
+            remedies.append("No one generator may suit all horizons: fit the one that you need.")
+        elif any(by_period) and not spec.overdispersed:
+            remedies.append("The years differ: fit with overdispersed=True (--overdispersed).")
+        if cells and not remedies:
+            doubt = "the prior from the earlier fit" if spec.priors.earlier else "the priors"
+            remedies.append(f"Check those cells for blocks of related issuers, and check {doubt}.")
+        return " ".join(remedies)
+
+    def log_likelihood(self) -> xr.Dataset:
+        """One term for each unit that LOO leaves out. They add up to the whole log-likelihood."""
+        if self.design.spec.overdispersed:  # Issuers of one cohort are no longer independent.
+            return self.by_cohort(self.row_log_likelihoods())
+        batches = issuer_batches(self.counts)
+        return self._pointwise(self._batch_terms(batches), "batch", list(range(len(batches))))
+
+    def row_log_likelihoods(self) -> Floats:
+        return count_model.row_log_likelihoods(
+            self.rows, self.concentration, self.counts, self.rule
+        )[0]
+
+    def by_cohort(self, terms: Floats) -> xr.Dataset:
+        occupied, coords = self.counts.sum(axis=-1) > 0, count_coords(self.design.table)
+        labels = [f"{coords['period'][t]} {coords['rating'][i]}" for t, i in np.argwhere(occupied)]
+        return self._pointwise(terms[:, occupied], "cohort", labels)
+
+    def _pointwise(self, terms: Floats, dim: str, labels: list[Any]) -> xr.Dataset:
+        return labelled(
+            {"counts": terms.reshape(*self.shape, -1)}, {"counts": (dim,)}, {dim: labels}
+        )
+
+    def _batch_terms(self, batches: Integers) -> Floats:
+        terms = np.zeros((len(self.rows), len(batches)))
+        for period in range(len(self.counts)):
+            at = slice(period, period + 1)
+            logs = count_model.log_probabilities(self.rows[:, at], self.counts[at], self.rule)
+            terms += logs.reshape(len(logs), -1) @ batches[:, period].reshape(len(batches), -1).T
+        return terms
+
+
+def issuer_batches(counts: Integers) -> Integers:
+    """Deal the observations at random into equal batches, (batch, period, rating, outcome).
+
+    A row or a cell is too influential to leave out, and single issuers are too many to store. With
+    more batches than the table has rates, none of them moves the posterior far.
+    """
+    total, ratings = int(counts.sum()), counts.shape[1]
+    number = min(total, max(100, 2 * ratings**2), MOST_BATCHES)
+    rng, left = np.random.default_rng(BATCH_SEED), counts.ravel().copy()
+    batches = np.empty((number, counts.size), dtype=np.int64)
+    for batch in range(number):
+        if total < 10**9:  # NumPy's limit, beyond which batches are all but equal anyway.
+            size = int(left.sum()) // (number - batch)
+            batches[batch] = rng.multivariate_hypergeometric(left, size)
+        else:
+            batches[batch] = rng.binomial(left, 1 / (number - batch))
+        left -= batches[batch]
+    return batches.reshape(number, *counts.shape)

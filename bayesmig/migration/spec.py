@@ -1,0 +1,94 @@
+"""Everything that defines a migration model, apart from its data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesmig.core import require
+from bayesmig.core.priors import Priors
+from bayesmig.errors import InputError
+from bayesmig.inputs.scales import map_rating
+from bayesmig.migration.observation import Observation
+from bayesmig.migration.structure import (
+    CLOCKS,
+    PAPER_KNOTS,
+    Grouping,
+    Groups,
+    Structure,
+    check_groups,
+    split_ratings,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MigrationSpec(Observation):
+    """`MigrationModel` describes the fields."""
+
+    flexible: bool = False
+    clock: str = "cmy"
+    unrestricted: bool = False
+    knots: bool | Sequence[str] = False
+    groups: Groups = field(default_factory=dict)
+    priors: Priors = field(default_factory=Priors)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require.settle(
+            self,
+            flexible=require.flag("flexible", self.flexible),
+            clock=require.choice("clock", self.clock, CLOCKS),
+            unrestricted=require.flag("unrestricted", self.unrestricted),
+            knots=check_knots(self.knots),
+            groups=check_groups(self.groups),
+            priors=require.from_mapping(Priors, "priors", self.priors),
+        )
+        if self.flexible and self.clock == "identity":
+            raise InputError(
+                "The flexible model scales TDST's rates, and under the identity clock most of "
+                "those are zero. Choose another clock."
+            )
+
+    def lay_out(self, ratings: Sequence[str]) -> tuple[Structure, Grouping]:
+        """The model's structure on a table's scale, and how its states group into that scale."""
+        states, grouping = split_ratings(ratings, check_groups(self.groups))
+        knots = place_knots(self.knots, states)
+        return Structure(states, knots, self.clock, self.unrestricted), grouping
+
+    def __str__(self) -> str:
+        words = [
+            "flexible TDST" if self.flexible else "TDST",
+            f"{self.clock.replace('cmy', 'CMY')} clock",
+            self.unrestricted and "jumps to default",
+            self.knots and "knots",
+            *(f"{rating} as {' and '.join(states)}" for rating, states in self.groups.items()),
+            self.withdrawals == "drop" and "withdrawals dropped",
+            self.tilt and f"withdrawals tilted by {self.tilt:g}",
+            self.overdispersed and "overdispersed years",
+            self.design_effect != 1 and f"design effect {self.design_effect:g}",
+            self.priors.earlier and f"prior from {self.priors.earlier}",
+        ]
+        return ", ".join(word for word in words if isinstance(word, str))
+
+
+def check_knots(knots: object) -> bool | tuple[str, ...]:
+    if knots is None or isinstance(knots, bool | np.bool_):
+        return bool(knots)
+    if isinstance(knots, str) or not isinstance(knots, Sequence) or len(knots) < 2:
+        raise InputError(f"knots must be true, false, or two or more ratings, not {knots!r}.")
+    return tuple(str(knot) for knot in knots)
+
+
+def place_knots(knots: bool | Sequence[str], states: Sequence[str]) -> tuple[int, ...]:
+    if knots is False:
+        return tuple(range(len(states)))
+    wanted = PAPER_KNOTS if knots is True else knots
+    found = {knot: map_rating(knot, states) for knot in wanted}
+    places = tuple(sorted({states.index(state) for state in found.values() if state is not None}))
+    missing = [knot for knot, state in found.items() if state is None]
+    if (missing and knots is not True) or len(places) < 2:
+        raise InputError(
+            f"Cannot place the knots {', '.join(missing or wanted)} on the scale "
+            f"{', '.join(states)}. Name two or more different ratings of that scale."
+        )
+    return places

@@ -1,0 +1,158 @@
+"""The shape of a TDST model: its states, its clock, and which rates are free."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesmig.core import require
+from bayesmig.errors import InputError
+from bayesmig.inputs.table import DEFAULT, WITHDRAWN
+from bayesmig.markov.jit import Floats, Integers
+from bayesmig.markov.tridiagonal import pack
+
+# The values that each clock fixes. The others are free.
+CLOCKS: dict[str, dict[str, float]] = {
+    "cmy": {},
+    "gamma": {"gamma": 0.0},
+    "inverse-gaussian": {"gamma": 0.5},
+    "identity": {"beta": math.inf, "gamma": 0.0},
+}
+PAPER_KNOTS = ("AA", "A", "BBB", "BB", "B", "CCC")
+
+Groups = Mapping[str, Sequence[str] | Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """State s counts as the table's rating `index[s]`, and makes up `weights[s]` of that row.
+
+    Default is the last entry of each.
+    """
+
+    index: tuple[int, ...]
+    weights: tuple[float, ...]
+
+    @property
+    def arrays(self) -> tuple[Integers, Floats]:
+        return np.array(self.index), np.array(self.weights)
+
+    def collapse(self, matrices: Floats) -> Floats:
+        """Matrices over the states, as the table's rows (..., rating, ratings and default)."""
+        index, weights = self.arrays
+        if len(index) == index[-1] + 1:
+            return matrices[..., :-1, :]
+        membership = np.eye(index[-1] + 1)[index]
+        return (membership.T * weights)[:-1] @ matrices @ membership
+
+    @classmethod
+    def one_to_one(cls, ratings: int) -> "Grouping":
+        return cls(tuple(range(ratings + 1)), (1.0,) * (ratings + 1))
+
+
+@dataclass(frozen=True)
+class Structure:
+    """`knots` are the positions of the states whose rates are free; the rest are interpolated."""
+
+    states: tuple[str, ...]
+    knots: tuple[int, ...]
+    clock: str = "cmy"
+    unrestricted: bool = False
+
+    @property
+    def shape(self) -> tuple[Any, ...]:
+        """Everything but the labels: models that agree in this can share compiled code."""
+        return len(self.states), self.knots, self.clock, self.unrestricted
+
+    @property
+    def positions(self) -> dict[str, tuple[Integers, Integers]]:
+        """For each kind of rate, the states that have one and those where it is free."""
+        everywhere, knots = np.arange(len(self.states)), np.array(self.knots)
+        rates = {"up": (everywhere[1:], knots[knots > 0]), "down": (everywhere, knots)}
+        if self.unrestricted:  # The worst state's jump cannot be told from its down rate.
+            rates["jump"] = (everywhere[:-1], knots[knots < everywhere[-1]])
+        return rates
+
+    @property
+    def coords(self) -> dict[str, list[str]]:
+        return {
+            dim: [self.states[i] for i in at]
+            for kind, (having, free) in self.positions.items()
+            for dim, at in ((self.dims[kind][0], having), (self.dims[f"log_{kind}"][0], free))
+        }
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of every free and derived parameter."""
+        dims: dict[str, tuple[str, ...]] = {}
+        for kind, (having, free) in self.positions.items():
+            dims[kind] = (f"{kind}_from",)
+            dims[f"log_{kind}"] = dims[kind] if len(free) == len(having) else (f"{kind}_knot",)
+        for name, free_name in (("beta", "log_beta"), ("gamma", "log1m_gamma")):
+            if name not in CLOCKS[self.clock]:
+                dims[name] = dims[free_name] = ()
+        return dims
+
+    def interpolation(self, kind: str) -> Floats:
+        """(knot, state) weights: linear between the knots, flat beyond them."""
+        having, free = self.positions[kind]
+        return np.array([np.interp(having, free, unit) for unit in np.eye(len(free))])
+
+    def derive(self, free: Mapping[str, Any], xp: Any = np) -> dict[str, Any]:
+        """The paper's parameters from the free ones. `xp` is NumPy or `pytensor.tensor`."""
+        derived = {}
+        for kind, (having, knots) in self.positions.items():
+            logs = free[f"log_{kind}"]
+            if len(knots) < len(having):
+                logs = (logs[..., None] * self.interpolation(kind)).sum(axis=-2)
+            derived[kind] = xp.exp(logs)
+        if "log_beta" in free:
+            derived["beta"] = xp.exp(free["log_beta"])
+        if "log1m_gamma" in free:
+            derived["gamma"] = 1 - xp.exp(free["log1m_gamma"])
+        return derived
+
+    def parameters(self, derived: Mapping[str, Any]) -> Floats:
+        """Kernel parameter vectors from NumPy values of the paper's parameters."""
+        values = {**CLOCKS[self.clock], **derived}
+        jump = np.zeros(np.shape(values["down"]))
+        jump[..., :-1] = values.get("jump", 0.0)
+        return pack(values["up"], values["down"], jump, values["beta"], values["gamma"])
+
+
+def check_groups(groups: Any) -> dict[str, dict[str, float]]:
+    """Each group's states with weights that sum to one. Without weights, the worst has it all."""
+    if not isinstance(groups, Mapping):
+        raise InputError(f'groups must look like {{"CCC/C": ["CCC+", "CCC"]}}, not {groups!r}.')
+    checked = {}
+    for rating, states in groups.items():
+        if isinstance(states, str) or not isinstance(states, Mapping | Sequence) or len(states) < 2:
+            raise InputError(f"The group {rating} needs two or more states, not {states!r}.")
+        labels = [str(state) for state in states]
+        if len(set(labels)) < len(labels):
+            raise InputError(f"The group {rating} names a state twice: {', '.join(labels)}.")
+        given = states.values() if isinstance(states, Mapping) else [0] * (len(labels) - 1) + [1]
+        weights = [require.number(f"A weight in {rating}", w, at_least=0) for w in given]
+        if sum(weights) == 0:
+            raise InputError(f"The weights of the group {rating} are all zero.")
+        checked[str(rating)] = {s: w / sum(weights) for s, w in zip(labels, weights, strict=True)}
+    return checked
+
+
+def split_ratings(
+    ratings: Sequence[str], groups: Mapping[str, Mapping[str, float]]
+) -> tuple[tuple[str, ...], Grouping]:
+    """The model's states for a table's ratings."""
+    require.known_keys("groups", groups, ratings)
+    members = [
+        (state, index, weight)
+        for index, rating in enumerate(ratings)
+        for state, weight in groups.get(rating, {rating: 1.0}).items()
+    ]
+    states, indices, weights = zip(*members, strict=True)
+    for state in states:
+        if states.count(state) > 1 or state in (DEFAULT, WITHDRAWN):
+            raise InputError(f"A group cannot hold {state}: that name is already on the scale.")
+    return states, Grouping((*indices, len(ratings)), (*weights, 1.0))

@@ -1,0 +1,135 @@
+"""PyTensor Ops that run the kernels of `bayesmig.markov`."""
+
+import hashlib
+from typing import Any, ClassVar
+
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_undefined
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+
+from bayesmig.cycle import autoregression
+from bayesmig.cycle import likelihood as cycle
+from bayesmig.markov import expm, generator, likelihood
+from bayesmig.markov.jit import EntryPoint
+from bayesmig.sampling.native import caller_by_symbol
+
+
+class KernelOp(Op):
+    """An Op whose inputs and outputs are those of an entry point."""
+
+    __props__ = ()
+    kernel: ClassVar[EntryPoint]
+    output_ndims: ClassVar[tuple[int, ...]]
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = []
+        for value, (dtype, ndim) in zip(inputs, self.kernel.arguments, strict=True):
+            tensors.append(pt.as_tensor_variable(value).astype(dtype))
+            if tensors[-1].ndim != ndim:
+                raise TypeError(f"{self} expected {ndim} dimensions, got {tensors[-1].ndim}.")
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * n) for n in self.output_ndims]
+        return Apply(self, tensors, outputs)
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        for storage, result in zip(outputs, self.kernel(*inputs), strict=True):
+            storage[0] = result
+
+    def gradients(self, inputs: list[Any], outputs: list[Any], cotangent: Any) -> list[Any]:
+        """Gradients for the leading inputs, given the first output's. The rest are data."""
+        raise NotImplementedError(f"{self} has no gradient: second derivatives are not available.")
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        if any(not isinstance(other.type, DisconnectedType) for other in cotangents[1:]):
+            raise NotImplementedError(f"{self} has no second derivatives.")
+        known = self.gradients(inputs, outputs, cotangents[0])
+        return known + [grad_undefined(self, i, inputs[i]) for i in range(len(known), len(inputs))]
+
+    L_op = pullback  # PyTensor 2's name for it.
+
+
+class LogDensityOp(KernelOp):
+    """The kernel returns a scalar, and in the same call its gradient for each leading input."""
+
+    def infer_shape(self, *args: Any) -> list[Any]:
+        return [(), *args[-1][: len(self.output_ndims) - 1]]
+
+    def gradients(self, inputs: list[Any], outputs: list[Any], cotangent: Any) -> list[Any]:
+        return [cotangent * gradient for gradient in outputs[1:]]
+
+
+class SameShapeOp(KernelOp):
+    """The one output has the shape of the first input."""
+
+    def infer_shape(self, *args: Any) -> list[Any]:
+        return [args[-1][0]]
+
+
+class TDSTLogLikelihood(LogDensityOp):
+    kernel = likelihood.tdst_log_likelihood
+    output_ndims = (0, 1, 1)
+
+
+class GeneratorLogLikelihood(LogDensityOp):
+    kernel = likelihood.generator_log_likelihood
+    output_ndims = (0, 2, 1)
+
+
+class MatricesLogLikelihood(LogDensityOp):
+    kernel = cycle.matrices_log_likelihood
+    output_ndims = (0, 2, 2, 1)
+
+
+class ActivityLogLikelihood(LogDensityOp):
+    kernel = cycle.activity_log_likelihood
+    output_ndims = (0, 2, 2)
+
+
+class AutoregressionLogDensity(LogDensityOp):
+    kernel = autoregression.autoregression_log_density
+    output_ndims = (0, 2, 1, 1, 2)
+
+
+class TDSTGeneratorGradient(SameShapeOp):
+    kernel = generator.generator_gradient
+    output_ndims = (1,)
+
+
+class TDSTGenerator(KernelOp):
+    kernel = generator.generator_value
+    output_ndims = (2,)
+
+    def infer_shape(self, *args: Any) -> list[Any]:
+        return [args[-1][1]]
+
+    def gradients(self, inputs: list[Any], outputs: list[Any], cotangent: Any) -> list[Any]:
+        return [TDSTGeneratorGradient()(*inputs, cotangent)]
+
+
+class ExpmGradient(SameShapeOp):
+    kernel = expm.expm_gradient
+    output_ndims = (2,)
+
+
+class Expm(SameShapeOp):
+    kernel = expm.expm_value
+    output_ndims = (2,)
+
+    def gradients(self, inputs: list[Any], outputs: list[Any], cotangent: Any) -> list[Any]:
+        by_horizon = (cotangent * (inputs[0] @ outputs[0])).sum()
+        return [ExpmGradient()(*inputs, cotangent), by_horizon[None]]
+
+
+@register_funcify_default_op_cache_key(KernelOp)
+def _funcify(op: KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
+    symbol = f"bayesmig_{op.kernel.compiled.fndesc.qualname}"
+    call = caller_by_symbol(op.kernel.compiled, symbol)
+
+    def one_output(*inputs: Any) -> Any:
+        return call(inputs)[0]
+
+    def several_outputs(*inputs: Any) -> Any:
+        return call(inputs)
+
+    version = int(hashlib.sha256(symbol.encode()).hexdigest(), 16)
+    return numba_njit(one_output if len(node.outputs) == 1 else several_outputs), version

@@ -1,0 +1,173 @@
+"""Run nutpie on a model, compiling only when its shape is new."""
+
+import math
+import platform
+import sys
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pytensor
+import xarray as xr
+
+from bayesmig import compat
+from bayesmig.core.diagnostics import MAX_RHAT, MIN_ESS, Diagnostics
+from bayesmig.core.settings import Sampling
+from bayesmig.errors import InputError
+from bayesmig.markov.jit import Floats
+from bayesmig.sampling.density import LogDensity, join, split
+
+LIBRARIES = ("bayesmig", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "xarray")
+DRAWS, MOST_DRAWS = 1000, 4000
+TARGET_ACCEPTS = (0.8, 0.95, 0.99)
+MOST_COMPILED = 32
+COMPILING = "The first run of a model compiles it, in a minute or so. Later runs use the cache."
+
+_compiled: OrderedDict[Hashable, LogDensity] = OrderedDict()
+_compiling = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Target:
+    """A posterior to sample.
+
+    Attributes
+    ----------
+    shape : Equal for two targets only if their graphs differ in nothing but `data`.
+    build : Makes the `pm.Model`. It is called only when the shape is new.
+    data : The value of each `pm.Data`.
+    start : A plausible value of each free variable. Chains start within `jitter` of it.
+    complete : Labels draws of the free variables, and adds the derived ones.
+    checked : The variables whose convergence is checked.
+    low_rank : Whether to learn correlations in warm-up, which is slow beyond 100 parameters.
+    divergence_rate : The share of draws that may diverge.
+    """
+
+    shape: Hashable
+    build: Callable[[], Any]
+    data: Mapping[str, Any]
+    start: Mapping[str, Floats]
+    complete: Callable[[dict[str, Floats]], xr.Dataset]
+    checked: Sequence[str]
+    jitter: float = 0.3
+    tune: int = 400
+    low_rank: bool = True
+    target_accept: float = TARGET_ACCEPTS[0]
+    divergence_rate: float = 0.0
+
+    def density(self) -> LogDensity:
+        with _compiling:
+            if self.shape not in _compiled:
+                with pytensor.config.change_flags(floatX="float64"):  # As the kernels are.
+                    _compiled[self.shape] = LogDensity(self.build(), self.start)
+                if len(_compiled) > MOST_COMPILED:
+                    _compiled.popitem(last=False)
+            _compiled.move_to_end(self.shape)
+            return _compiled[self.shape]
+
+
+@dataclass(frozen=True)
+class Run:
+    """Labelled draws, and how they were made. `seconds` counts every attempt."""
+
+    posterior: xr.Dataset
+    stats: xr.Dataset
+    diagnostics: Diagnostics
+    sampling: Sampling
+    seconds: float
+
+    @property
+    def groups(self) -> dict[str, xr.Dataset]:
+        return {"posterior": self.posterior, "sample_stats": self.stats}
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The part of a fit's record that all kinds of fit share."""
+        return {
+            "sampling": asdict(self.sampling),
+            "sampling_seconds": self.seconds,
+            "diagnostics": asdict(self.diagnostics),
+            "versions": {"python": platform.python_version()} | {n: version(n) for n in LIBRARIES},
+        }
+
+
+def sample(target: Target, asked: Sampling, progress: bool = False) -> Run:
+    """Sample; and while a check fails, sample afresh with more care in what the user left open."""
+    if progress and target.shape not in _compiled:
+        print(COMPILING, file=sys.stderr)
+    density = target.density()
+    centre = join(target.start, density.shapes)
+    if not math.isfinite(density(centre, target.data)[0]):
+        raise InputError("The model gives these data no probability. Check the data and priors.")
+
+    def start(seed: int) -> Floats:
+        return centre + np.random.default_rng(seed).uniform(-1, 1, len(centre)) * target.jitter
+
+    compiled = density.for_nutpie(target.data, start)
+    settings = replace(
+        asked,
+        draws=asked.draws or DRAWS,
+        tune=asked.tune or target.tune,
+        target_accept=asked.target_accept or target.target_accept,
+    )
+    seconds = 0.0
+    while True:
+        began = time.perf_counter()
+        trace = _run_nutpie(compiled, settings, target.low_rank, progress)
+        seconds += time.perf_counter() - began
+        positions, stats = compat.group(trace, "posterior")["position"].values, _statistics(trace)
+        posterior = target.complete(split(positions, density.shapes))
+        diverging = stats["diverging"].values
+        allowed = int(target.divergence_rate * diverging.size)
+        diagnostics = Diagnostics.measure(posterior[list(target.checked)], diverging, allowed)
+        changes = _more_care(asked, settings, diagnostics)
+        if not changes:
+            return Run(posterior, stats, diagnostics, settings, seconds)
+        if progress:
+            wording = ", ".join(f"{name}={value}" for name, value in changes.items())
+            print(f"Not converged yet. Sampling again with {wording}.", file=sys.stderr)
+        settings = replace(settings, **changes)
+
+
+def _more_care(asked: Sampling, used: Sampling, found: Diagnostics) -> dict[str, Any]:
+    """The settings to change for another attempt, if there is to be one."""
+    assert used.target_accept
+    assert used.tune
+    stricter = [accept for accept in TARGET_ACCEPTS if accept > used.target_accept]
+    if found.divergences > found.allowed_divergences and asked.target_accept is None and stricter:
+        return {"target_accept": stricter[0]}
+    mixed = found.rhat <= MAX_RHAT and min(found.ess_bulk, found.ess_tail) >= MIN_ESS
+    if not mixed and asked.draws is None and found.chains > 1 and found.draws < MOST_DRAWS:
+        return {"draws": 2 * found.draws, "tune": asked.tune or 2 * used.tune}
+    return {}
+
+
+def _run_nutpie(compiled: Any, sampling: Sampling, low_rank: bool, progress: bool) -> Any:
+    import nutpie
+
+    # A blocking call would swallow Ctrl-C, and hand back half-finished chains as a result.
+    running = nutpie.sample(
+        compiled,
+        **asdict(sampling),
+        **(compat.low_rank_adaptation() if low_rank else {}),
+        save_warmup=False,
+        progress_bar=progress,
+        blocking=False,
+    )
+    try:
+        return running.wait()
+    except BaseException:
+        running.cancel()
+        raise
+
+
+def _statistics(trace: Any) -> xr.Dataset:
+    """The sampler's statistics that both stacks report, under ArviZ's names."""
+    names = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
+    kept = [*names, "diverging", "energy", "step_size", "n_steps", "maxdepth_reached"]
+    return compat.group(trace, "sample_stats")[kept].rename(names).drop_attrs()

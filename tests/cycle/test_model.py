@@ -1,0 +1,226 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg
+
+import bayesmig as bm
+from bayesmig.cycle.covariates import Covariates
+from bayesmig.errors import quiet_fit_warnings
+from bayesmig.markov.likelihood import generator_log_likelihood
+from tests.support import PYTHON, SAMPLED, invented_chain, posterior, scaled_generator
+
+TRUTH = {"persistence": [0.3, 0.7], "volatility": [0.3, 0.45], "correlation": [-0.5]}
+
+
+def fitted(*arguments, **options):
+    """Short runs, which are enough to compare means with standard deviations."""
+    with quiet_fit_warnings():
+        model = bm.CycleModel(*arguments, **options)
+        return model.fit(draws=400, tune=200, chains=2, target_accept=0.85, seed=1, progress=False)
+
+
+def invented_factors(years, rng):
+    volatility, correlation = np.array(TRUTH["volatility"]), [[1, -0.5], [-0.5, 1]]
+    logs = volatility * rng.multivariate_normal([0, 0], correlation, years + 50)
+    for year in range(1, len(logs)):
+        logs[year] += TRUTH["persistence"] * logs[year - 1]
+    return logs[50:]
+
+
+def invented_years(generator, logs, ratings, rng, concentration=1e9):
+    matrices = [linalg.expm(scaled_generator(generator, *np.exp(row)))[:-1] for row in logs]
+    counts = [
+        [[*rng.multinomial(1000, rng.dirichlet(concentration * row)), 0] for row in matrix]
+        for matrix in matrices
+    ]
+    years = tuple(range(2000, 2000 + len(logs)))
+    return bm.TransitionTable.from_counts(
+        ratings, counts, years=years, horizons=(1.0,) * len(years)
+    )
+
+
+def assert_recovers(draws, truth, limit=4):
+    assert (abs(draws.mean(SAMPLED) - np.array(truth)) < limit * draws.std(SAMPLED)).all(), (
+        draws.name
+    )
+
+
+def test_exact_matching_reproduces_the_independent_figures(yearly):
+    matched = bm.match_factors(yearly)
+    factors = matched[["up", "down"]]
+    assert_allclose(factors.mean(), [1.09, 1.02], atol=0.005)
+    assert_allclose(factors.std(), [0.46, 0.61], atol=0.005)
+    assert factors.corr().iloc[0, 1] == pytest.approx(0.23, abs=0.005)
+    assert matched.loc[2009, "down"] == pytest.approx(2.56, abs=0.005)
+    assert "correlation 0.23" in repr(matched)
+
+
+def test_singular_years_are_flagged(yearly):
+    counts = yearly.counts.copy()
+    counts[3, :, -2] = 0
+    counts[4] = np.triu(counts[4])
+    matched = bm.match_factors(replace(yearly, counts=counts))
+    assert matched["singular"][[2002, 2003, 2004]].tolist() == ["", "no defaults", "no upgrades"]
+    assert matched["up"].isna().sum() == 2
+
+
+def test_yearly_matrices_converge_and_find_the_crises(cycle_fit):
+    assert cycle_fit.warnings == ()
+    factors = cycle_fit.factors()
+    assert factors.dims == ("chain", "draw", "year", "factor")
+    assert set(factors.sel(factor="down").mean(SAMPLED).to_series().nlargest(2).index) == {
+        2002,
+        2009,
+    }
+    assert cycle_fit.outliers == ("AA in 2021",)
+
+
+def test_the_block_of_2021_does_not_bend_the_factors(cycle_fit, yearly):
+    counts = yearly.counts.copy()
+    counts[21, 1] = 0
+    without = np.log(fitted(replace(yearly, counts=counts)).factors())
+    assert_recovers(without, np.log(cycle_fit.factors()).mean(SAMPLED), limit=5 / np.sqrt(200))
+
+
+def test_yearly_matrices_recover_known_factors(yearly):
+    rng = np.random.default_rng(0)
+    logs = invented_factors(26, rng)
+    fit = fitted(invented_years(invented_chain(7).generator(), logs, yearly.ratings, rng, 500))
+    assert (fit.misfit.material, fit.outliers) == (False, ())
+    found = np.log(fit.factors())
+    assert_recovers(found, logs - logs.mean(axis=0))
+    assert found.std(SAMPLED).max() < 0.2
+    for name, truth in TRUTH.items():
+        assert_recovers(posterior(fit)[name], truth, limit=3)
+
+
+@pytest.mark.slow
+def test_the_flexible_three_factor_graph_agrees_with_the_results_that_follow_it(yearly):
+    graph = bm.CycleModel(yearly, flexible=True, default_factor=True, robust=False)._graph()
+    model, rng = graph.build(), np.random.default_rng(0)
+    point = {n: x + rng.uniform(-0.2, 0.2, np.shape(x)) for n, x in graph.target.start.items()}
+    draw = graph.complete({n: np.array(x)[None, None] for n, x in point.items()}).squeeze()
+    generator, expected = np.pad(draw["generator"], [(0, 1), (0, 0)]), 0.0
+    for counts, logs in zip(yearly.counts, draw["log_factors"].values, strict=True):
+        data = (draw["concentration"], counts[None], [1], [1, 0, 1], np.arange(8), np.ones(8))
+        expected += generator_log_likelihood(scaled_generator(generator, *np.exp(logs)), *data)[0]
+    assert model.compile_logp(model["counts"], mode=PYTHON)(point) == pytest.approx(expected)
+
+
+@pytest.fixture(scope="module")
+def annual_fit(letters_fit):
+    return bm.CycleModel(bm.read_activity("sp-annual"), base=letters_fit).fit(
+        seed=1, progress=False
+    )
+
+
+def test_summaries_agree_with_matching_and_carry_the_bases_uncertainty(annual_fit, letters_fit):
+    assert annual_fit.warnings == ()
+    matched = bm.match_factors(annual_fit.data, letters_fit)[["up", "down"]]
+    assert_recovers(np.log(annual_fit.factors()), np.log(matched), limit=1.5)
+    spreads = [fit.generator()[..., -1].std(SAMPLED) for fit in (annual_fit, letters_fit)]
+    assert_allclose(*spreads, rtol=5 / np.sqrt(annual_fit.diagnostics.ess_tail))
+
+
+@pytest.fixture(scope="module")
+def macro_case(letters_fit):
+    """Sixty invented years with only a ratio, a missing year, and a covariate in large units."""
+    rng = np.random.default_rng(1)
+    growth = rng.normal(size=60)
+    logs = invented_factors(60, rng) + np.outer(growth, [0.2, -0.4])
+    generator = np.pad(letters_fit.generator().mean(SAMPLED), [(0, 1), (0, 0)])
+    activity = bm.read_activity(invented_years(generator, logs, letters_fit.ratings, rng))
+    frame = activity.to_frame(mix=True).drop(2030).eval("ratio = downgrades / upgrades")
+    macro = pd.DataFrame({"year": activity.years, "growth": 5e6 + 1e6 * growth}).drop(10)
+    activity = bm.read_activity(frame.drop(columns=["upgrades", "downgrades"]))
+    return fitted(activity, letters_fit, order=1, macro=macro), logs, growth.std()
+
+
+@pytest.mark.slow
+def test_summaries_recover_known_factors_and_effects(macro_case):
+    fit, logs, spread = macro_case
+    found = np.log(fit.factors())
+    assert_recovers(found, logs)
+    assert found.std(SAMPLED).sel(factor="down").idxmax() == 2030
+    for name, truth in (TRUTH | {"log_effect": spread * np.array([[0.2, -0.4]])}).items():
+        assert_recovers(posterior(fit)[name], truth, limit=3)
+    assert "without data in 2030" in repr(fit)
+    assert "Macro values are inferred in 2010" in repr(fit)
+
+
+@pytest.mark.slow
+def test_a_macro_path_shifts_the_forecast_by_its_effect(macro_case):
+    fit = macro_case[0]
+    low, high = (fit.forecast_factors(1, bm.Scenario(macro={"growth": [x]})) for x in (3e6, 6e6))
+    steps = 3e6 / fit.macro.to_frame()["growth"].std()
+    assert_allclose(np.log(high / low)[:, :, 0], steps * posterior(fit)["log_effect"][:, :, 0])
+    with pytest.raises(bm.InputError, match="Did you mean 'growth'"):
+        fit.forecast(1, bm.Scenario(macro={"grwoth": [1]}))
+
+
+def test_an_unstated_series_follows_the_stated_one():
+    covariates = Covariates(bm.read_macro("us-macro"), range(2000, 2025))
+    values, loadings = covariates.future({"real_gdp_growth_pct": [-4]}, 2)
+    growth, _, unemployment_change = values[0] * covariates.scale + covariates.centre
+    assert growth == pytest.approx(-4)
+    assert 2 < unemployment_change < 5  # Okun's law.
+    assert not loadings[0, 0].any()
+    assert loadings[1].any(axis=-1).all()
+
+
+@pytest.mark.filterwarnings("ignore::bayesmig.ConvergenceWarning")
+@pytest.mark.slow
+def test_summary_and_macro_fits_save_and_load(macro_case, annual_fit, tmp_path):
+    for fit in (macro_case[0], annual_fit):
+        fit.save(tmp_path / "fit.nc")
+        loaded = bm.load(tmp_path / "fit.nc")
+        assert loaded.forecast(2).identical(fit.forecast(2))
+        assert loaded.data.to_frame(mix=True).equals(fit.data.to_frame(mix=True))
+        assert repr(loaded) == repr(fit)
+
+
+def test_moves_on_another_scale_are_caught(notches_fit):
+    activity = bm.read_activity("sp-annual")
+    with pytest.raises(bm.InputError, match="same scale"):
+        bm.CycleModel(activity, notches_fit)
+    unlabelled = bm.read_activity(activity.to_frame())
+    assert "letters against notches" in repr(bm.match_factors(unlabelled, notches_fit))
+
+
+@pytest.mark.slow
+def test_the_backtest_scores_a_year_that_it_has_not_seen(yearly, cycle_fit):
+    """An invented 2026, in which half of the B issuers default."""
+    counts = np.concatenate([yearly.counts, yearly.counts[-1:]])
+    counts[-1, 5] = [0, 0, 0, 0, 0, 500, 0, 500, 0]
+    years = {"years": (*yearly.years, 2026), "horizons": (1.0,) * 27}
+    model = bm.CycleModel(bm.TransitionTable.from_counts(yearly.ratings, counts, **years))
+    result = bm.backtest_cycle(model, [2026], ["BB", "B"], seed=1, progress=False)
+    cycle, pooled = (result.outcomes.loc[name, 2026, "B"] for name in ("cycle", "pooled"))
+    forecast = cycle_fit.forecast(1).sel(rating="B", to="D").values
+    assert cycle["expected"] / 1000 == pytest.approx(
+        forecast.mean(), abs=4 * forecast.std() / 4000**0.5
+    )
+    assert not cycle["covered"]
+    assert cycle["log_score"] > pooled["log_score"]
+    assert cycle["upper"] - cycle["lower"] > 2 * (pooled["upper"] - pooled["lower"])
+
+
+def test_unusable_inputs_are_named(letters, yearly, letters_fit, unconverged_fit):
+    activity = bm.read_activity("sp-annual")
+    for arguments, options, message in [
+        ([letters], {}, "one one-year matrix for each year"),
+        ([bm.read_transitions("sp-yearly", year="2000-2002")], {}, "5 years or more"),
+        ([activity], {}, "need a base"),
+        ([activity, unconverged_fit], {}, "did not converge"),
+        ([activity, letters_fit], {"default_factor": True}, "needs yearly matrices"),
+        ([yearly, letters_fit], {}, "take no base"),
+        ([yearly], {"order": 3}, "order"),
+        ([yearly], {"flexibel": True}, "Did you mean 'flexible'"),
+        ([yearly], {"macro": "us-macro", "covariates": ["gdp"]}, "Unknown key 'gdp'"),
+        ([yearly], {"macro": pd.DataFrame({"year": [1950], "x": [1.0]})}, "5 or more values"),
+    ]:
+        with pytest.raises(bm.InputError, match=message):
+            bm.CycleModel(*arguments, **options)

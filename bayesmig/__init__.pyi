@@ -1,5 +1,5 @@
+from .core.priors import Correlation as Correlation
 from .core.priors import LogNormal as LogNormal
-from .core.priors import Priors as Priors
 from .core.priors import RatePrior as RatePrior
 from .core.summary import intervals as intervals
 from .cycle.backtest import backtest_cycle as backtest_cycle
@@ -8,7 +8,6 @@ from .cycle.matching import match_factors as match_factors
 from .cycle.model import CycleModel as CycleModel
 from .cycle.plots import plot_factors as plot_factors
 from .cycle.scenario import Scenario as Scenario
-from .cycle.spec import Correlation as Correlation
 from .cycle.spec import CyclePriors as CyclePriors
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
@@ -18,8 +17,8 @@ from .inputs.activity import read_activity as read_activity
 from .inputs.datasets import datasets as datasets
 from .inputs.export import write_table as write_table
 from .inputs.macro import read_macro as read_macro
-from .inputs.portfolios.reader import Portfolio as Portfolio
 from .inputs.portfolios.reader import read_portfolio as read_portfolio
+from .inputs.portfolios.table import Portfolio as Portfolio
 from .inputs.quotes.curves import DiscountCurve as DiscountCurve
 from .inputs.quotes.curves import read_curve as read_curve
 from .inputs.quotes.rating_curves import read_rating_curves as read_rating_curves
@@ -47,6 +46,7 @@ from .migration.model import MigrationModel as MigrationModel
 from .migration.pieces import tdst_generator as tdst_generator
 from .migration.pieces import transition_counts as transition_counts
 from .migration.pieces import transition_matrix as transition_matrix
+from .migration.spec import Priors as Priors
 from .report.page import write_report as write_report
 from .report.plots.matrices import plot_generator as plot_generator
 from .report.plots.matrices import plot_matrix as plot_matrix

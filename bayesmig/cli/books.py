@@ -13,7 +13,7 @@ from bayesmig.cli.reading import OPTIONS, gathers, option
 
 if TYPE_CHECKING:
     from bayesmig.core.summary import Summary
-    from bayesmig.inputs.portfolios.reader import Portfolio
+    from bayesmig.inputs.portfolios.table import Portfolio
     from bayesmig.risk.provisions import Accounting
 
 Text = str | None

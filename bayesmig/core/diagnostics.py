@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmig import compat
+from bayesmig.core.draws import flatten
 
 # The limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 MAX_RHAT = 1.01
@@ -87,15 +88,3 @@ class Diagnostics:
         if self.converged:
             return f"Converged: {figures}"
         return " ".join([f"NOT CONVERGED: {figures} Do not rely on this fit.", *self.problems])
-
-
-def flatten(draws: xr.Dataset) -> tuple[list[str], np.ndarray]:
-    """Every scalar's name, such as `down[BBB]`, and the draws as (chain, draw, scalar)."""
-    names, blocks = [], []
-    for name, variable in draws.data_vars.items():
-        labels = [variable[dim].values for dim in variable.dims[2:]]
-        for index in np.ndindex(variable.shape[2:]):
-            where = ", ".join(str(axis[i]) for axis, i in zip(labels, index, strict=True))
-            names.append(f"{name}[{where}]" if index else str(name))
-        blocks.append(variable.values.reshape(*variable.shape[:2], -1))
-    return names, np.concatenate(blocks, axis=-1)

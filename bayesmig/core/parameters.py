@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmig.core.diagnostics import flatten
+from bayesmig.core.draws import flatten
 
 # Data have informed a parameter once they remove this share of its prior variance.
 INFORMED = 0.5

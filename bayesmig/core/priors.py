@@ -1,14 +1,13 @@
 """Priors as data, each stated by a median and a bound."""
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bayesmig.core import require
 from bayesmig.markov.jit import Floats, Integers
-from bayesmig.migration.earlier import EarlierFit
 
 Z_975 = 1.959963984540054
 
@@ -62,53 +61,60 @@ class RatePrior(LogNormal):
 
 
 @dataclass(frozen=True)
-class Priors:
-    """The priors of a migration model. Replace any of them, and the rest keep their defaults.
+class Correlation:
+    """A number in (−1, 1) with this median and a 97.5% chance of lying below `upper`.
 
-    Attributes
-    ----------
-    up, down : The chain's rates. The defaults grow with the number of states, because a finer
-        scale has more moves.
-    jump : The unrestricted model's rates straight to default.
-    beta, one_minus_gamma : The clock.
-    tau : How far the flexible model's log rates stray from TDST, a third of the scale away.
-    concentration : The overdispersed model's Dirichlet concentration in each rating.
-    earlier : An earlier fit, as evidence on top of the above.
-
-    Examples
-    --------
-    >>> print(Priors(beta=LogNormal(median=0.05, upper=0.5)).beta)
-    log-normal, median 0.05, 97.5% below 0.5
+    Its inverse hyperbolic tangent is normal.
     """
 
-    up: RatePrior | None = None
-    down: RatePrior | None = None
-    jump: RatePrior = field(default=RatePrior(0.001, 0.05))
-    beta: LogNormal = field(default=LogNormal(0.1, 1.5))
-    one_minus_gamma: LogNormal = field(default=LogNormal(0.35, 1.2))
-    tau: LogNormal = field(default=LogNormal(0.9, 1.6))
-    concentration: LogNormal = field(default=LogNormal(200, 4000))
-    earlier: EarlierFit | None = None
+    median: float
+    upper: float
 
     def __post_init__(self) -> None:
-        kinds: dict[str, type] = {
-            **dict.fromkeys(("up", "down", "jump"), RatePrior),
-            **dict.fromkeys(("beta", "one_minus_gamma", "tau", "concentration"), LogNormal),
-            "earlier": EarlierFit,
-        }
-        for name, kind in kinds.items():
-            value = getattr(self, name)
-            if value is None and name in ("up", "down", "earlier"):
-                continue
-            if isinstance(value, LogNormal) and type(value) is not kind:
-                value = {"median": value.median, "upper": value.upper}
-            require.settle(self, **{name: require.from_mapping(kind, f"priors.{name}", value)})
+        median = require.number("A correlation's median", self.median, above=-1, below=1)
+        upper = require.number("A correlation's upper bound", self.upper, above=median, below=1)
+        require.settle(self, median=median, upper=upper)
 
-    def for_scale(self, states: int) -> Self:
-        """These priors, with the default rates filled in for a scale of this many states."""
-        up, down = 0.03 * math.sqrt(states), 0.06 * math.sqrt(states)
-        return replace(
-            self,
-            up=self.up or RatePrior(up, 12 * up),
-            down=self.down or RatePrior(down, 8 * down),
-        )
+    @property
+    def mu(self) -> float:
+        return math.atanh(self.median)
+
+    @property
+    def sigma(self) -> float:
+        return (math.atanh(self.upper) - self.mu) / Z_975
+
+    def __str__(self) -> str:
+        return f"tanh-normal, median {self.median:.3g}, 97.5% below {self.upper:.3g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian:
+    """A normal prior on a free parameter. `scale` is standard deviations or a Cholesky factor."""
+
+    mean: Floats
+    scale: Floats
+
+    @classmethod
+    def of_log(cls, prior: LogNormal | Correlation, shape: tuple[int, ...] = ()) -> "Gaussian":
+        return cls(np.full(shape, prior.mu), np.array(prior.sigma))
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        noise = rng.standard_normal((size, *self.mean.shape))
+        return self.mean + (noise @ self.scale.T if self.scale.ndim == 2 else noise * self.scale)
+
+    def standardise(self, offsets: Floats) -> np.ndarray:
+        """Offsets from the mean, (draw, ...), as independent standard normals (draw, entry)."""
+        flat = np.reshape(offsets, (len(offsets), -1))
+        return np.linalg.solve(self.scale, flat.T).T if self.scale.ndim == 2 else flat / self.scale
+
+    @property
+    def sd(self) -> Floats:
+        own = np.linalg.norm(self.scale, axis=1) if self.scale.ndim == 2 else self.scale
+        return np.broadcast_to(own, self.mean.shape)
+
+    def variable(self, name: str, dims: tuple[str, ...]) -> Any:
+        import pymc as pm
+
+        if self.scale.ndim == 2:
+            return pm.MvNormal(name, mu=self.mean, chol=self.scale, dims=dims)
+        return pm.Normal(name, mu=self.mean, sigma=self.scale, dims=dims or None)

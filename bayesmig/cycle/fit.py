@@ -14,7 +14,6 @@ from bayesmig.core.fit import Fit
 from bayesmig.core.summary import INTERVAL, Summary, intervals
 from bayesmig.cycle import autoregression
 from bayesmig.cycle.covariates import Covariates
-from bayesmig.cycle.likelihood import year_generators
 from bayesmig.cycle.outlook import Outlook
 from bayesmig.cycle.scenario import Scenario
 from bayesmig.cycle.spec import CycleSpec
@@ -25,6 +24,7 @@ from bayesmig.inputs.table import DEFAULT, TransitionTable
 from bayesmig.markov import curves
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
+from bayesmig.markov.years import year_generators
 from bayesmig.migration.design import Design
 from bayesmig.migration.misfit import Misfit
 from bayesmig.migration.spec import MigrationSpec

@@ -9,6 +9,7 @@ import pymc as pm
 import xarray as xr
 
 from bayesmig.core import storage
+from bayesmig.cycle import ops
 from bayesmig.cycle.fit import row_names, yearly_rows
 from bayesmig.markov.counts import row_log_likelihoods
 from bayesmig.markov.jit import Floats
@@ -16,7 +17,7 @@ from bayesmig.markov.likelihood import observed_tolerance
 from bayesmig.migration.design import Design
 from bayesmig.migration.graph import MigrationGraph
 from bayesmig.migration.predictive import Predictive, data_groups
-from bayesmig.sampling import ops
+from bayesmig.sampling.ops import TDSTGenerator
 from bayesmig.sampling.sampler import Run
 
 # An outlier is a row that has nothing to do with the model, such as a block of related issuers
@@ -62,7 +63,7 @@ class YearlyMatrices:
     def observe(self, log_factors: Any) -> None:
         generator, concentration = self.chain.add_chain()
         if not self.design.spec.flexible:
-            generator = ops.TDSTGenerator()(generator, pm.Data("tolerance", self.data["tolerance"]))
+            generator = TDSTGenerator()(generator, pm.Data("tolerance", self.data["tolerance"]))
         data = [pm.Data(name, self.data[name]) for name in ("table", "as_outlier", "rule")]
         grouping = self.design.grouping.arrays
         value = ops.MatricesLogLikelihood()(

@@ -10,15 +10,15 @@ import xarray as xr
 from scipy import stats
 
 from bayesmig.core import storage
+from bayesmig.core.draws import labelled
+from bayesmig.cycle import ops
 from bayesmig.cycle.fit import square_generators
 from bayesmig.cycle.summaries import Summaries
 from bayesmig.inputs.activity import ActivityTable
 from bayesmig.markov.generator import from_rates, off_diagonal
 from bayesmig.markov.jit import Floats
 from bayesmig.migration import flexible
-from bayesmig.migration.design import labelled
 from bayesmig.migration.fit import MigrationFit
-from bayesmig.sampling import ops
 from bayesmig.sampling.sampler import Run
 
 # Directions in which no log rate has a larger standard deviation than this are held fixed.

@@ -7,14 +7,15 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from bayesmig.core.draws import labelled
+from bayesmig.core.priors import Gaussian
+from bayesmig.cycle import ops
 from bayesmig.cycle.autoregression import coefficients
 from bayesmig.cycle.covariates import Covariates
+from bayesmig.cycle.priors import factor_priors
 from bayesmig.cycle.spec import CycleSpec
 from bayesmig.inputs.table import DEFAULT
 from bayesmig.markov.jit import Floats
-from bayesmig.migration.design import labelled
-from bayesmig.migration.priors import Gaussian, factor_priors
-from bayesmig.sampling import ops
 from bayesmig.sampling.sampler import Run, Target
 
 DIMS = {

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmig.core import require, storage
-from bayesmig.core.priors import Priors
 from bayesmig.core.settings import Sampling
 from bayesmig.cycle.covariates import Covariates, select
 from bayesmig.cycle.fit import CycleFit
@@ -19,6 +18,7 @@ from bayesmig.inputs.macro import MacroTable, read_macro
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.migration.fit import MigrationFit
 from bayesmig.migration.model import PRIOR_DRAWS, MigrationModel
+from bayesmig.migration.spec import Priors
 
 if TYPE_CHECKING:
     import pymc as pm

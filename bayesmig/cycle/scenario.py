@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayesmig.core import require
-from bayesmig.cycle.likelihood import FACTORS
 from bayesmig.errors import InputError
+from bayesmig.markov.years import FACTORS
 
 HIGHEST_FACTOR = 1000
 

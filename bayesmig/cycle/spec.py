@@ -1,6 +1,5 @@
 """Everything that defines a cycle model, apart from its data."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -8,35 +7,9 @@ from typing import Any
 import numpy as np
 
 from bayesmig.core import require
-from bayesmig.core.priors import Z_975, LogNormal, Priors
-from bayesmig.cycle.likelihood import FACTORS
-
-
-@dataclass(frozen=True)
-class Correlation:
-    """A number in (−1, 1) with this median and a 97.5% chance of lying below `upper`.
-
-    Its inverse hyperbolic tangent is normal.
-    """
-
-    median: float
-    upper: float
-
-    def __post_init__(self) -> None:
-        median = require.number("A correlation's median", self.median, above=-1, below=1)
-        upper = require.number("A correlation's upper bound", self.upper, above=median, below=1)
-        require.settle(self, median=median, upper=upper)
-
-    @property
-    def mu(self) -> float:
-        return math.atanh(self.median)
-
-    @property
-    def sigma(self) -> float:
-        return (math.atanh(self.upper) - self.mu) / Z_975
-
-    def __str__(self) -> str:
-        return f"tanh-normal, median {self.median:.3g}, 97.5% below {self.upper:.3g}"
+from bayesmig.core.priors import Correlation, LogNormal
+from bayesmig.markov.years import FACTORS
+from bayesmig.migration.spec import Priors
 
 
 @dataclass(frozen=True)

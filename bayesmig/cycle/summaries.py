@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from bayesmig.cycle.likelihood import activity_shares, year_generators
+from bayesmig.cycle.likelihood import activity_shares
 from bayesmig.errors import InputError
 from bayesmig.inputs.activity import ActivityTable
 from bayesmig.inputs.scales import map_rating
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
+from bayesmig.markov.years import year_generators
 from bayesmig.migration.design import Design
 
 # Notches give about two and a half times the moves that letters do.

@@ -12,11 +12,12 @@ from bayesmig.market.kernels import pricing
 from bayesmig.market.kernels.cir import clocked_matrices, laplace_exponents, riccati
 from bayesmig.market.kernels.likelihood import spread_volatilities
 from bayesmig.market.kernels.risk_neutral import generator_defaults, tdst_defaults
+from bayesmig.markov.bonds import FREQUENCIES, Bonds, Legs
 from bayesmig.markov.curves import check_horizon, check_horizons
+from bayesmig.markov.grid import Discount, time_grid
 from bayesmig.markov.jit import Floats
 
 CONVENTIONS = ("par", "zero")
-FREQUENCIES = (1, 2, 4, 12)
 LONGEST_MATURITY = 100
 # Every grid reaches this far, so that one serves nearly all requests.
 USUAL_MATURITY = 30
@@ -42,7 +43,7 @@ def check_coupons(coupons: ArrayLike, count: int) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def _weights(times: tuple, maturities: tuple, discount: pricing.Discount) -> Floats:
+def _weights(times: tuple, maturities: tuple, discount: Discount) -> Floats:
     return pricing.leg_weights(np.array(times), np.array(maturities), discount)
 
 
@@ -57,7 +58,7 @@ class TermStructures:
         generators: Floats,
         clocks: Floats,
         recovery: float,
-        discount: pricing.Discount,
+        discount: Discount,
         parameters: Floats | None = None,
     ) -> None:
         self._generators, self._clocks, self._parameters = generators, clocks, parameters
@@ -105,7 +106,7 @@ class TermStructures:
         if frequency not in FREQUENCIES:
             raise InputError(f"frequency must be 1, 2, 4 or 12 coupons a year, not {frequency!r}.")
         coupons = check_coupons(coupons, len(years))
-        bonds = pricing.Bonds(years, coupons, np.full(len(years), frequency))
+        bonds = Bonds(years, coupons, np.full(len(years), frequency))
         riskless, exposures = bonds.value(self._discount, self._recovery)
         defaults, weights = self._grid(years)
         return 100 * (riskless - defaults @ np.einsum("lm,ltm->tm", exposures, weights))
@@ -117,14 +118,14 @@ class TermStructures:
 
     def _grid(self, maturities: Floats) -> tuple[Floats, Floats]:
         """Default probabilities on a grid, and the weights that turn them into legs."""
-        times = pricing.time_grid(max(maturities.max(), USUAL_MATURITY))
+        times = time_grid(max(maturities.max(), USUAL_MATURITY))
         if len(times) not in self._on_grid:
             self._on_grid = {len(times): self._defaults(times)}
         return self._on_grid[len(times)], _weights(tuple(times), tuple(maturities), self._discount)
 
-    def _legs(self, maturities: Floats) -> pricing.Legs:
+    def _legs(self, maturities: Floats) -> Legs:
         defaults, weights = self._grid(maturities)
-        return pricing.Legs(*(defaults @ leg for leg in weights))
+        return Legs(*(defaults @ leg for leg in weights))
 
 
 class MarketChain(TermStructures):

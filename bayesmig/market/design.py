@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmig.core.draws import labelled
 from bayesmig.errors import InputError
 from bayesmig.inputs.quotes.curves import DiscountCurve
 from bayesmig.inputs.quotes.ratings import NOTCHES
@@ -22,8 +23,8 @@ from bayesmig.market.kernels.likelihood import POINTS, cubic_stencil, fitted_log
 from bayesmig.market.kernels.risk_neutral import tdst_defaults
 from bayesmig.market.spec import FREE, MarketSpec
 from bayesmig.markov.generator import generators
+from bayesmig.markov.grid import SAMPLING_STEP, time_grid
 from bayesmig.markov.jit import Floats, Integers
-from bayesmig.migration.design import labelled
 from bayesmig.migration.spec import place_knots
 from bayesmig.migration.structure import Structure
 
@@ -92,7 +93,7 @@ class MarketDesign:
     def layout(self) -> dict[str, Any]:
         """The data of `market_log_density`, in its order."""
         spec, years, zero = self.spec, self.quotes.maturity, self.spec.convention == "zero"
-        times = pricing.time_grid(max(years.max(), *PENALISED_MATURITIES), pricing.SAMPLING_STEP)
+        times = time_grid(max(years.max(), *PENALISED_MATURITIES), SAMPLING_STEP)
         first, stencil = cubic_stencil(len(times), years)
         row, bonds = len(times), np.empty((0, 4))
         if spec.convention == "bond":

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import eigh
 
-from bayesmig.core.diagnostics import flatten
+from bayesmig.core.draws import flatten
 from bayesmig.errors import InputError, quiet_fit_warnings
 from bayesmig.market.fit import MarketFit
 from bayesmig.market.spectrum import pricing_spectrum

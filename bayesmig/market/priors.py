@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.optimize import minimize
 
+from bayesmig.core.priors import Gaussian
 from bayesmig.market.design import MarketDesign
 from bayesmig.markov.jit import Floats
 from bayesmig.markov.likelihood import tdst_log_likelihood
 from bayesmig.migration.earlier import EarlierFit
 from bayesmig.migration.observation import Observation
-from bayesmig.migration.priors import Gaussian, chain_priors
+from bayesmig.migration.priors import chain_priors
 from bayesmig.migration.structure import Structure
 from bayesmig.sampling.density import join, split
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import minimize
 
-from bayesmig.core.diagnostics import flatten
+from bayesmig.core.draws import flatten
 from bayesmig.core.settings import Sampling
 from bayesmig.errors import InputError
 from bayesmig.market.coordinates import Coordinates

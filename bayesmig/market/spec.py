@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 
 from bayesmig.core import require
-from bayesmig.core.priors import LogNormal, Priors, RatePrior
+from bayesmig.core.priors import LogNormal, RatePrior
 from bayesmig.market.chain import CONVENTIONS
 from bayesmig.migration.earlier import EarlierFit
-from bayesmig.migration.spec import check_knots
+from bayesmig.migration.spec import Priors, check_knots
 from bayesmig.migration.structure import CLOCKS
 
 FREE = "free"

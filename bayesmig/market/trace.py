@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import gammaln
 
+from bayesmig.core.draws import labelled
 from bayesmig.inputs.quotes.table import Quotes
 from bayesmig.market.design import MarketDesign
 from bayesmig.market.kernels.likelihood import issuer_log_densities
 from bayesmig.markov.jit import Floats
-from bayesmig.migration.design import labelled
 
 # Groups with a value for each draw and quote are kept up to this size, which is 40 MB each.
 MOST_VALUES = 10**7

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy import stats
 
 from bayesmig.core import require
-from bayesmig.core.diagnostics import flatten
+from bayesmig.core.draws import flatten
 from bayesmig.core.settings import Sampling
 from bayesmig.errors import InputError
 from bayesmig.markov import curves

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from bayesmig.core.draws import labelled
 from bayesmig.inputs.table import DEFAULT, TransitionTable
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.generator import generators, off_diagonal, perturbed
@@ -58,17 +59,6 @@ class Design:
         matrices = np.stack([transition_matrices(flat, h) for h in self.horizons], axis=1)
         rows = self.grouping.collapse(matrices)
         return np.broadcast_to(rows, (len(flat), len(self.table.horizons), *rows.shape[2:]))
-
-
-def labelled(
-    draws: Mapping[str, np.ndarray],
-    dims: Mapping[str, tuple[str, ...]],
-    coords: Mapping[str, list],
-) -> xr.Dataset:
-    """Arrays that start with (chain, draw), as a Dataset that ArviZ understands."""
-    dataset = xr.Dataset({name: (("chain", "draw", *dims[name]), x) for name, x in draws.items()})
-    numbered = {dim: np.arange(dataset.sizes[dim]) for dim in ("chain", "draw")}
-    return dataset.assign_coords(numbered | {d: coords[d] for d in coords if d in dataset.dims})
 
 
 def kernel_horizons(table: TransitionTable) -> Floats:

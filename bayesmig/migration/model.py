@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmig.core import storage
-from bayesmig.core.priors import Priors
 from bayesmig.core.settings import Sampling
 from bayesmig.errors import InputError
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.migration.design import Design
 from bayesmig.migration.fit import MigrationFit
 from bayesmig.migration.predictive import Predictive, data_groups
-from bayesmig.migration.spec import MigrationSpec
+from bayesmig.migration.spec import MigrationSpec, Priors
 from bayesmig.migration.structure import Groups
 
 if TYPE_CHECKING:

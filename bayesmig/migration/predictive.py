@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmig.core.draws import labelled
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.markov import counts as count_model
 from bayesmig.markov.jit import Floats, Integers
-from bayesmig.migration.design import COUNT_DIMS, Design, count_coords, labelled
+from bayesmig.migration.design import COUNT_DIMS, Design, count_coords
 from bayesmig.migration.misfit import ALL_PERIODS, Misfit, MissedCell, compare_cells, missed_cells
 
 MOST_PREDICTIVE_CELLS = 10_000_000

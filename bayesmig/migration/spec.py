@@ -1,14 +1,17 @@
 """Everything that defines a migration model, apart from its data."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from bayesmig.core import require
-from bayesmig.core.priors import Priors
+from bayesmig.core.priors import LogNormal, RatePrior
 from bayesmig.errors import InputError
 from bayesmig.inputs.scales import map_rating
+from bayesmig.migration.earlier import EarlierFit
 from bayesmig.migration.observation import Observation
 from bayesmig.migration.structure import (
     CLOCKS,
@@ -19,6 +22,59 @@ from bayesmig.migration.structure import (
     check_groups,
     split_ratings,
 )
+
+
+@dataclass(frozen=True)
+class Priors:
+    """The priors of a migration model. Replace any of them, and the rest keep their defaults.
+
+    Attributes
+    ----------
+    up, down : The chain's rates. The defaults grow with the number of states, because a finer
+        scale has more moves.
+    jump : The unrestricted model's rates straight to default.
+    beta, one_minus_gamma : The clock.
+    tau : How far the flexible model's log rates stray from TDST, a third of the scale away.
+    concentration : The overdispersed model's Dirichlet concentration in each rating.
+    earlier : An earlier fit, as evidence on top of the above.
+
+    Examples
+    --------
+    >>> print(Priors(beta=LogNormal(median=0.05, upper=0.5)).beta)
+    log-normal, median 0.05, 97.5% below 0.5
+    """
+
+    up: RatePrior | None = None
+    down: RatePrior | None = None
+    jump: RatePrior = field(default=RatePrior(0.001, 0.05))
+    beta: LogNormal = field(default=LogNormal(0.1, 1.5))
+    one_minus_gamma: LogNormal = field(default=LogNormal(0.35, 1.2))
+    tau: LogNormal = field(default=LogNormal(0.9, 1.6))
+    concentration: LogNormal = field(default=LogNormal(200, 4000))
+    earlier: EarlierFit | None = None
+
+    def __post_init__(self) -> None:
+        kinds: dict[str, type] = {
+            **dict.fromkeys(("up", "down", "jump"), RatePrior),
+            **dict.fromkeys(("beta", "one_minus_gamma", "tau", "concentration"), LogNormal),
+            "earlier": EarlierFit,
+        }
+        for name, kind in kinds.items():
+            value = getattr(self, name)
+            if value is None and name in ("up", "down", "earlier"):
+                continue
+            if isinstance(value, LogNormal) and type(value) is not kind:
+                value = {"median": value.median, "upper": value.upper}
+            require.settle(self, **{name: require.from_mapping(kind, f"priors.{name}", value)})
+
+    def for_scale(self, states: int) -> Self:
+        """These priors, with the default rates filled in for a scale of this many states."""
+        up, down = 0.03 * math.sqrt(states), 0.06 * math.sqrt(states)
+        return replace(
+            self,
+            up=self.up or RatePrior(up, 12 * up),
+            down=self.down or RatePrior(down, 8 * down),
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from bayesmig.core import require
 from bayesmig.cycle.scenario import Scenario
 from bayesmig.errors import InputError, quiet_fit_warnings
 from bayesmig.files import check_writable, replacing
-from bayesmig.inputs.portfolios.reader import Portfolio
+from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.report import background, estimates, provenance
 from bayesmig.report import portfolio as books

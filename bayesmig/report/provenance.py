@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesmig.inputs.activity import ActivityTable
 from bayesmig.inputs.macro import MacroTable
-from bayesmig.inputs.portfolios.reader import Portfolio
+from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.inputs.quotes.curves import DiscountCurve
 from bayesmig.inputs.quotes.table import Quotes
 from bayesmig.inputs.table import TransitionTable

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from bayesmig.inputs.portfolios.reader import NO_SECTOR
+from bayesmig.inputs.portfolios.table import NO_SECTOR
 from bayesmig.markov.jit import Floats, Integers
 from bayesmig.risk.book import Book
 from bayesmig.risk.losses import Legs

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmig.errors import InputError
-from bayesmig.inputs.portfolios.reader import Portfolio
+from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.inputs.scales import is_default, map_rating
 from bayesmig.inputs.table import DEFAULT
 from bayesmig.inputs.text import counted, listing

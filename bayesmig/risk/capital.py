@@ -14,7 +14,7 @@ from bayesmig.core import require
 from bayesmig.core.fit import Fit
 from bayesmig.core.summary import INTERVAL, Summary, intervals
 from bayesmig.errors import InputError
-from bayesmig.inputs.portfolios.reader import Portfolio
+from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.markov.jit import Floats
 from bayesmig.risk import allocation
 from bayesmig.risk.book import Book

@@ -10,9 +10,9 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayesmig.cycle.likelihood import year_generators
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
+from bayesmig.markov.years import year_generators
 from bayesmig.risk.irb import basel_correlation
 from bayesmig.risk.probabilities import Probabilities
 

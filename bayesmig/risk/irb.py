@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from bayesmig.core import require
 from bayesmig.core.summary import INTERVAL, Summary, intervals
-from bayesmig.inputs.portfolios.reader import Portfolio
+from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.markov.jit import Floats
 from bayesmig.risk.book import Book
 from bayesmig.risk.probabilities import Probabilities

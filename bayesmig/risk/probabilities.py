@@ -11,12 +11,12 @@ import xarray as xr
 from bayesmig.core import require
 from bayesmig.core.fit import Fit
 from bayesmig.cycle.fit import CycleFit
-from bayesmig.cycle.likelihood import year_generators
 from bayesmig.cycle.scenario import Scenario
 from bayesmig.errors import ConvergenceWarning, InputError, MisfitWarning
 from bayesmig.inputs.scales import is_default
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
+from bayesmig.markov.years import year_generators
 from bayesmig.migration.fit import MigrationFit
 
 # Fewer draws of a cycle fit are used where each needs many paths.

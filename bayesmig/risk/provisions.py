@@ -13,7 +13,7 @@ from bayesmig.core import require
 from bayesmig.core.summary import INTERVAL, Summary, intervals
 from bayesmig.cycle.scenario import Scenario, check_scenarios
 from bayesmig.errors import InputError
-from bayesmig.inputs.portfolios.reader import Portfolio
+from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.inputs.text import counted
 from bayesmig.markov.jit import Floats, Integers
 from bayesmig.risk.book import Book

@@ -13,13 +13,13 @@ from scipy.special import ndtr
 
 from bayesmig.core import require
 from bayesmig.core.summary import INTERVAL, Summary, intervals
-from bayesmig.cycle.likelihood import year_generators
 from bayesmig.cycle.scenario import Scenario, with_baseline
 from bayesmig.errors import InputError
-from bayesmig.inputs.portfolios.reader import Portfolio
+from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.inputs.table import DEFAULT
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
+from bayesmig.markov.years import year_generators
 from bayesmig.risk.book import Book
 from bayesmig.risk.irb import PD_FLOOR, rwa_if_rated
 from bayesmig.risk.probabilities import Probabilities

@@ -12,7 +12,7 @@ from bayesmig.errors import InputError
 from bayesmig.inputs.quotes.curves import DiscountCurve
 from bayesmig.inputs.scales import map_rating
 from bayesmig.inputs.text import counted, listing
-from bayesmig.market.kernels.pricing import Bonds
+from bayesmig.markov.bonds import Bonds
 from bayesmig.markov.jit import Floats
 from bayesmig.risk.book import Book
 

@@ -8,8 +8,6 @@ from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayesmig.cycle import autoregression
-from bayesmig.cycle import likelihood as cycle
 from bayesmig.markov import expm, generator, likelihood
 from bayesmig.markov.jit import EntryPoint
 from bayesmig.sampling.native import caller_by_symbol
@@ -73,21 +71,6 @@ class TDSTLogLikelihood(LogDensityOp):
 class GeneratorLogLikelihood(LogDensityOp):
     kernel = likelihood.generator_log_likelihood
     output_ndims = (0, 2, 1)
-
-
-class MatricesLogLikelihood(LogDensityOp):
-    kernel = cycle.matrices_log_likelihood
-    output_ndims = (0, 2, 2, 1)
-
-
-class ActivityLogLikelihood(LogDensityOp):
-    kernel = cycle.activity_log_likelihood
-    output_ndims = (0, 2, 2)
-
-
-class AutoregressionLogDensity(LogDensityOp):
-    kernel = autoregression.autoregression_log_density
-    output_ndims = (0, 2, 1, 1, 2)
 
 
 class TDSTGeneratorGradient(SameShapeOp):

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmig.core.priors import Gaussian
 from bayesmig.cycle.fit import CycleFit
+from bayesmig.cycle.priors import factor_priors
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.market.fit import MarketFit
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
 from bayesmig.migration.design import Design
 from bayesmig.migration.fit import MigrationFit
-from bayesmig.migration.priors import Gaussian, factor_priors, migration_priors
+from bayesmig.migration.priors import migration_priors
 
 EARLIER_ERROR = 0.2  # How far off an earlier fit's default rates are supposed to be.
 TINY = np.finfo(float).tiny

@@ -4,12 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 from bayesmig.cycle import autoregression as ar
-from bayesmig.cycle.likelihood import (
-    activity_log_likelihood,
-    matrices_log_likelihood,
-    year_generators,
-)
+from bayesmig.cycle.likelihood import activity_log_likelihood, matrices_log_likelihood
 from bayesmig.markov.likelihood import generator_log_likelihood
+from bayesmig.markov.years import year_generators
 from tests.support import finite_differences, invented_chain, invented_table, scaled_generator
 
 GENERATOR = invented_chain(3).generator()

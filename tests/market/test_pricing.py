@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import eigh
 
 import bayesmig as bm
-from bayesmig.market.kernels.pricing import Bonds
+from bayesmig.markov.bonds import Bonds
 
 GENERATOR = bm.TDST(
     [0.008, 0.025, 0.05, 0.078, 0.087, 0.4],

@@ -5,7 +5,7 @@ import pytest
 
 import bayesmig as bm
 from bayesmig import compat
-from bayesmig.migration.priors import Gaussian
+from bayesmig.core.priors import Gaussian
 from tests.support import invented_table, quiet_fit, sample_of
 
 

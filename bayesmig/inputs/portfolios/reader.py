@@ -1,7 +1,7 @@
 """A credit portfolio: one row for each position."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date as Date
 from functools import partial
 from typing import Any
@@ -16,6 +16,7 @@ from bayesmig.inputs.cells.records import Records, find_records, is_total
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.options import Options
+from bayesmig.inputs.portfolios.table import NO_SECTOR, Portfolio
 from bayesmig.inputs.scales import is_default
 
 REQUIRED = ("id", "rating", "exposure", "lgd", "maturity")
@@ -46,30 +47,8 @@ ALIASES = {
     "currency": ["currency|ccy"],
     "date": ["(valuation|reporting|asof)date|asof"],
 }
-NO_SECTOR = "(none)"
 _PER_CENT = re.compile(r"(?i)%|pct|per.?cent")
 _CURRENCY = re.compile(r"^(?:[$€£¥]|[A-Z]{3}(?= ))\s*|\s*(?:[$€£¥]|(?<= )[A-Z]{3})$")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Portfolio:
-    """What `read_portfolio` returns. Positions with one `obligor` default and migrate together."""
-
-    _frame: pd.DataFrame
-    source: str = "portfolio"
-    sha256: str = ""
-    notes: tuple[str, ...] = ()
-
-    def to_frame(self) -> pd.DataFrame:
-        """The positions, indexed by their row in the file. LGD and coupon are fractions."""
-        return self._frame.copy()
-
-    def __len__(self) -> int:
-        return len(self._frame)
-
-    def __repr__(self) -> str:
-        total = self._frame["exposure"].sum()
-        return f"<Portfolio {self.source}: {len(self):,} positions, exposure {total:,.0f}>"
 
 
 def read_portfolio(

@@ -11,8 +11,7 @@ from bayesmig.inputs.cells.numbers import is_number, parse_number, read_numbers
 from bayesmig.inputs.cells.terms import Usual, is_empty, read_rates
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.text import heading_key
-from bayesmig.market.chain import FREQUENCIES
-from bayesmig.market.kernels.pricing import Bonds
+from bayesmig.markov.bonds import FREQUENCIES, Bonds
 from bayesmig.markov.jit import Floats, Integers
 
 COUPONS = Usual("coupons", quantile=1, least=0.0025, most=0.24, option="coupon_units")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmig.inputs.text import counted
-from bayesmig.market.kernels.pricing import Bonds
+from bayesmig.markov.bonds import Bonds
 from bayesmig.markov.jit import Floats, Integers
 
 NOT_POSITIVE = "Left out for a quote of zero or less"

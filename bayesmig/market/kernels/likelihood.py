@@ -20,20 +20,14 @@ import math
 
 import numpy as np
 
-from bayesmig.market.kernels.pricing import (
-    LEAST_SPREAD,
-    SAMPLING_STEP,
-    par_spread,
-    spread_variance,
-    stretch,
-    zero_spread,
-)
+from bayesmig.market.kernels.pricing import LEAST_SPREAD, par_spread, spread_variance, zero_spread
 from bayesmig.market.kernels.risk_neutral import (
     SAMPLING_TOLERANCE,
     curves_pullback,
     rough_generator,
     tdst_curves,
 )
+from bayesmig.markov.grid import SAMPLING_STEP, stretch
 from bayesmig.markov.jit import INDICES, MATRIX, VECTOR, Floats, Integers, entry_point, kernel
 
 POINTS = 4

@@ -1,0 +1,29 @@
+"""Arrays of draws, with and without their labels."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+
+def labelled(
+    draws: Mapping[str, np.ndarray],
+    dims: Mapping[str, tuple[str, ...]],
+    coords: Mapping[str, list],
+) -> xr.Dataset:
+    """Arrays that start with (chain, draw), as a Dataset that ArviZ understands."""
+    dataset = xr.Dataset({name: (("chain", "draw", *dims[name]), x) for name, x in draws.items()})
+    numbered = {dim: np.arange(dataset.sizes[dim]) for dim in ("chain", "draw")}
+    return dataset.assign_coords(numbered | {d: coords[d] for d in coords if d in dataset.dims})
+
+
+def flatten(draws: xr.Dataset) -> tuple[list[str], np.ndarray]:
+    """Every scalar's name, such as `down[BBB]`, and the draws as (chain, draw, scalar)."""
+    names, blocks = [], []
+    for name, variable in draws.data_vars.items():
+        labels = [variable[dim].values for dim in variable.dims[2:]]
+        for index in np.ndindex(variable.shape[2:]):
+            where = ", ".join(str(axis[i]) for axis, i in zip(labels, index, strict=True))
+            names.append(f"{name}[{where}]" if index else str(name))
+        blocks.append(variable.values.reshape(*variable.shape[:2], -1))
+    return names, np.concatenate(blocks, axis=-1)

@@ -1,0 +1,24 @@
+"""The cycle's priors, as normal laws on its free parameters."""
+
+import numpy as np
+
+from bayesmig.core.priors import Gaussian
+from bayesmig.cycle.spec import CycleSpec
+
+
+def factor_priors(spec: CycleSpec, covariates: int) -> dict[str, Gaussian]:
+    priors, size = spec.priors, (len(spec.factors),)
+    pairs = [priors.correlation, *[priors.default_correlation] * (len(spec.pairs) - 1)]
+    gaussians = {
+        "log_level": Gaussian.of_log(priors.level, size),
+        "log_volatility": Gaussian.of_log(priors.volatility, size),
+        "atanh_persistence": Gaussian.of_log(priors.persistence, size),
+        "atanh_correlation": Gaussian(
+            np.array([prior.mu for prior in pairs]), np.array([prior.sigma for prior in pairs])
+        ),
+    }
+    if spec.order == 2:
+        gaussians["atanh_second_lag"] = Gaussian.of_log(priors.second_lag, size)
+    if covariates:
+        gaussians["log_effect"] = Gaussian.of_log(priors.effect, (covariates, *size))
+    return gaussians

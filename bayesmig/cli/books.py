@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from bayesmig.cli import options, results
 from bayesmig.cli.output import note, print_json
-from bayesmig.cli.reading import OPTIONS, gathers, option
+from bayesmig.cli.reading import gathers, option
 
 if TYPE_CHECKING:
     from bayesmig.core.summary import Summary
@@ -24,18 +24,6 @@ Draws = Annotated[int | None, Option(help="How many posterior draws to use.")]
 Floor = Annotated[float | None, Option(help="The IRB formula's PD floor; 0.0005 by default.")]
 Standard = Annotated[Text, Option(help="For provisions: ifrs9, the default, or cecl.")]
 DiscountRate = Annotated[float | None, Option(help="For provisions on positions without a coupon.")]
-
-# Each is a keyword of `read_portfolio`.
-reads_book = gathers(
-    "book_options",
-    (
-        option("units", str, "UNITS", "Of the portfolio's unmarked LGDs: fractions or percent."),
-        option("date", str, "DATE", "The valuation date, where maturities are dates."),
-        option("sheet", str, "NAME", "The portfolio's sheet in a workbook."),
-        option("columns", str, "ROLE=NAME", "The portfolio's headings, such as exposure=EAD."),
-        *(each for each in OPTIONS if each.name in ("date_order", "decimal", "encoding")),
-    ),
-)
 
 
 # Each is a keyword of `capital`, or says how to read one.

@@ -7,11 +7,12 @@ from typer import Option
 
 from bayesmig.cli import books, options, results, scenarios
 from bayesmig.cli.output import AsJson
+from bayesmig.cli.portfolio_options import reads_book
 
 Text = str | None
 
 
-@books.reads_book
+@reads_book
 @books.simulates_losses
 def capital(
     source: options.FitSource,

@@ -9,10 +9,11 @@ from typer import Argument, Option
 from bayesmig.cli import books, options, results, scenarios, validate
 from bayesmig.cli.cluster import Scheduler, executor_at
 from bayesmig.cli.output import AsJson, note, print_json
+from bayesmig.cli.portfolio_options import reads_book
 
 
 @validate.reads_new
-@books.reads_book
+@reads_book
 @books.simulates_losses
 def report(
     sources: Annotated[

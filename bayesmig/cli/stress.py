@@ -7,12 +7,13 @@ from typer import Option
 
 from bayesmig.cli import books, options, results, scenarios
 from bayesmig.cli.output import AsJson
+from bayesmig.cli.portfolio_options import reads_book
 
 # The bundled data of the cycle, and the specification that fits each.
 CYCLES = {"sp-yearly": "cycle-yearly", "sp-annual": "cycle-annual"}
 
 
-@books.reads_book
+@reads_book
 def stress(
     source: options.FitSource,
     portfolio: books.BookSource,

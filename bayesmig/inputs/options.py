@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmig.errors import InputError
-from bayesmig.inputs.cells.periods import parse_years
 from bayesmig.inputs.text import clean, heading_key
+from bayesmig.markov.tenors import parse_years
 
 _NOTED = ("issuers", "horizon", "year", "segment", "sheet", "letters")
 

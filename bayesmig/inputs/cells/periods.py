@@ -1,17 +1,12 @@
 """Lengths of time, as cells and titles state them."""
 
-import math
 import re
 from collections.abc import Sequence
 
 from bayesmig.inputs.cells.dates import parse_date
+from bayesmig.markov.tenors import AMOUNT, parse_years
 
-_WORDS = "one two three four five six seven eight nine ten eleven twelve".split()  # noqa: SIM905
-_NUMBERS = {word: n for n, word in enumerate(_WORDS, start=1)} | {"fifteen": 15, "twenty": 20}
-_PER_YEAR = {"y": 1, "q": 4, "m": 12, "w": 52, "d": 365}
-_AMOUNT = rf"(\d*[.,]?\d+|{'|'.join(_NUMBERS)})"
-_LENGTH = re.compile(rf"{_AMOUNT}[- ]?(y|yrs?|years?|q|quarters?|m|mo|months?|w|weeks?|d|days?)?")
-_IN_TITLE = re.compile(rf"(?<![\w.,-]){_AMOUNT}[- ]?(y|yrs?|years?|months?)\b")
+_IN_TITLE = re.compile(rf"(?<![\w.,-]){AMOUNT}[- ]?(y|yrs?|years?|months?)\b")
 # These describe the sample and not the horizon, and the next may describe either.
 _SAMPLE = re.compile(
     rf"(last|past) {_IN_TITLE.pattern}|{_IN_TITLE.pattern} (of|history|sample|study|window|data)\b"
@@ -19,19 +14,6 @@ _SAMPLE = re.compile(
 _EITHER = re.compile(rf"over {_IN_TITLE.pattern}|{_IN_TITLE.pattern} (average|mean|period|end)")
 _CEREP_PERIOD = re.compile(r"period ?= ?\[(.+?) - (.+?)\]")
 _LONGEST_IN_TITLE = 20
-
-
-def parse_years(text: str, unit: str = "y") -> float:
-    """A length of time in years, or NaN. A bare number is in `unit`.
-
-    >>> [parse_years(text) for text in ("5", "6M", "Three-year")]
-    [5.0, 0.5, 3.0]
-    """
-    found = _LENGTH.fullmatch(text.lower())
-    if found is None:
-        return math.nan
-    amount = _NUMBERS.get(found[1]) or float(found[1].replace(",", "."))
-    return amount / _PER_YEAR[(found[2] or unit)[0]]
 
 
 def unit_in_heading(heading: str) -> str:

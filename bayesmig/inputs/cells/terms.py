@@ -13,10 +13,11 @@ from bayesmig.errors import InputError
 from bayesmig.inputs.cells.dates import read_dates
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.numbers import is_dash, is_missing, is_number, read_numbers
-from bayesmig.inputs.cells.periods import parse_years, unit_in_heading
+from bayesmig.inputs.cells.periods import unit_in_heading
 from bayesmig.inputs.options import Options, flag
 from bayesmig.inputs.text import heading_key, listing
 from bayesmig.markov.jit import Floats
+from bayesmig.markov.tenors import parse_years
 
 LONGEST_YEARS = 100
 DAYS_A_YEAR = 365.25

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from bayesmig.errors import InputError
 from bayesmig.inputs.cells.dates import read_years
 from bayesmig.inputs.cells.grid import Cells, Grid
-from bayesmig.inputs.cells.periods import horizons_in_title, parse_years, unit_in_heading
+from bayesmig.inputs.cells.periods import horizons_in_title, unit_in_heading
 from bayesmig.inputs.cells.records import is_total
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.text import listing, quoted
+from bayesmig.markov.tenors import parse_years
 
 SEGMENT = r"segment|sector|region|industry|portfolio|country|group|assetclass|agency|cra|book"
 KEY_ALIASES = {

@@ -26,11 +26,11 @@ def _is_arviz_1() -> bool:
     return not arviz().__version__.startswith("0.")
 
 
-def to_idata(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any] | None = None) -> Any:
+def to_idata(trace: Mapping[str, xr.Dataset], attrs: Mapping[str, Any] | None = None) -> Any:
     """What the installed ArviZ works on."""
     if _is_arviz_1():
-        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
-    return arviz().InferenceData(attrs=attrs, **groups)
+        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **trace})
+    return arviz().InferenceData(attrs=attrs, **trace)
 
 
 def group(idata: Any, name: str) -> xr.Dataset:

@@ -15,11 +15,11 @@ KINDS: dict[str, type[Fit]] = {kind.kind: kind for kind in (MigrationFit, CycleF
 
 def load(path: str | os.PathLike[str]) -> Any:
     """The fit that `save` wrote to `path`. Its warnings are raised again."""
-    groups, record = storage.read(path)
+    trace, record = storage.read(path)
     if record.get("kind") not in KINDS:
         raise InputError(f"{path} holds a {record.get('kind')} fit. Upgrade bayesmig to read it.")
     try:
-        fit = KINDS[record["kind"]](groups, record)
+        fit = KINDS[record["kind"]](trace, record)
     except (KeyError, TypeError, ValueError) as error:
         raise storage.damaged(path, error) from error
     fit._warn()

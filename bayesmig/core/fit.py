@@ -27,18 +27,22 @@ class Fit:
     kind: ClassVar[str]
 
     def __init__(self, groups: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
-        self._groups = dict(groups)
+        self._trace = dict(groups)
         self._record = {**record, "kind": self.kind}
-        self._posterior = self._groups["posterior"]
+        self._posterior = self._trace["posterior"]
         self.sampling = Sampling(**record["sampling"])
         self.diagnostics = Diagnostics(**record["diagnostics"])
         self.versions: dict[str, str] = dict(record["versions"])
         self.sampling_seconds: float = record["sampling_seconds"]
+        self._restore(self._trace, record)
+
+    def _restore(self, trace: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
+        """Set the attributes of one kind of fit."""
 
     @cached_property
     def idata(self) -> Any:
         """The result for ArviZ: `InferenceData` under ArviZ 0, `DataTree` under ArviZ 1."""
-        copies = {name: group.copy() for name, group in self._groups.items()}
+        copies = {name: group.copy() for name, group in self._trace.items()}
         return compat.to_idata(copies, storage.attributes(self._record))
 
     @property
@@ -82,15 +86,15 @@ class Fit:
         `contraction` is the share of the prior variance that the data removed, and `informed` says
         whether that is half or more.
         """
-        return parameters.prior_against_posterior(self._groups)
+        return parameters.prior_against_posterior(self._trace)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesmig.load` and ArviZ both open."""
-        storage.write(path, self._groups, self._record)
+        storage.write(path, self._trace, self._record)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A fit travels between processes without what it has cached."""
-        return type(self), (self._groups, self._record)
+        return type(self), (self._trace, self._record)
 
     def __repr__(self) -> str:
         return repr(self.summary())

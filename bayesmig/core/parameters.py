@@ -19,20 +19,20 @@ INVERSES: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def free_draws(groups: Mapping[str, xr.Dataset], group: str) -> pd.DataFrame:
+def free_draws(trace: Mapping[str, xr.Dataset], group: str) -> pd.DataFrame:
     """The "prior" or "posterior" draws, with a column for each (transform, parameter)."""
-    known = [str(name) for name in groups["posterior"].data_vars if name in groups["prior"]]
-    names, draws = flatten(groups[group][[x for x in known if x.split("_")[0] in INVERSES]])
+    known = [str(name) for name in trace["posterior"].data_vars if name in trace["prior"]]
+    names, draws = flatten(trace[group][[x for x in known if x.split("_")[0] in INVERSES]])
     columns = pd.MultiIndex.from_tuples(
         [tuple(name.split("_", 1)) for name in names], names=["transform", "parameter"]
     )
     return pd.DataFrame(draws.reshape(-1, len(names)), columns=columns)
 
 
-def prior_against_posterior(groups: Mapping[str, xr.Dataset]) -> pd.DataFrame:
+def prior_against_posterior(trace: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     columns: dict[str, np.ndarray] = {}
     for group in ("prior", "posterior"):
-        draws = free_draws(groups, group)
+        draws = free_draws(trace, group)
         medians = [
             INVERSES[transform](x) for (transform, _), x in zip(draws, draws.median(), strict=True)
         ]

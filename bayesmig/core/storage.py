@@ -18,7 +18,7 @@ from bayesmig.inputs.table import TransitionTable
 FORMAT_VERSION = 1
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
-Groups = dict[str, xr.Dataset]
+Trace = dict[str, xr.Dataset]
 Table = TypeVar("Table")
 
 
@@ -31,9 +31,9 @@ def attributes(record: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def write(path: str | os.PathLike[str], groups: Groups, record: Mapping[str, Any]) -> None:
-    listed = {**record, "contents": _contents(groups)}
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes(listed)), **groups})
+def write(path: str | os.PathLike[str], trace: Trace, record: Mapping[str, Any]) -> None:
+    listed = {**record, "contents": _contents(trace)}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes(listed)), **trace})
     # Every array gets a checksum. Only counts are compressed, as floats would hardly shrink.
     encoding = {
         f"/{name}": {
@@ -42,7 +42,7 @@ def write(path: str | os.PathLike[str], groups: Groups, record: Mapping[str, Any
             for variable, array in group.variables.items()
             if array.dtype.kind in "fib" and array.ndim > 0
         }
-        for name, group in groups.items()
+        for name, group in trace.items()
     }
     with replacing(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
@@ -61,7 +61,7 @@ def _signature(file: Path) -> bytes:
         return opened.read(len(HDF5_SIGNATURE))
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Groups, dict[str, Any]]:
+def read(path: str | os.PathLike[str]) -> tuple[Trace, dict[str, Any]]:
     """Everything is read into memory, so the file may then be moved or overwritten."""
     file = Path(path).expanduser()
     try:
@@ -75,24 +75,24 @@ def read(path: str | os.PathLike[str]) -> tuple[Groups, dict[str, Any]]:
     try:
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             record = _read_record(path, tree.attrs)
-            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
-        if record.pop("contents", None) not in (None, _contents(groups)):
+            trace = {name: node.to_dataset().load() for name, node in tree.children.items()}
+        if record.pop("contents", None) not in (None, _contents(trace)):
             raise ValueError("its arrays or labels are not the ones that were saved")
     except InputError:
         raise
     except Exception as error:  # HDF5 reports damage through errors of every kind.
         raise damaged(path, error) from error
-    return {name: group.drop_encoding() for name, group in groups.items()}, record
+    return {name: group.drop_encoding() for name, group in trace.items()}, record
 
 
-def _contents(groups: Groups) -> dict[str, int]:
+def _contents(trace: Trace) -> dict[str, int]:
     """A checksum of each group's names and text labels, which HDF5 leaves unprotected."""
 
     def labels(group: xr.Dataset) -> bytes:
         indexes = {str(dim): list(map(str, index)) for dim, index in group.indexes.items()}
         return json.dumps([sorted(map(str, group.data_vars)), indexes], sort_keys=True).encode()
 
-    return {name: zlib.crc32(labels(group)) for name, group in groups.items()}
+    return {name: zlib.crc32(labels(group)) for name, group in trace.items()}
 
 
 def _read_record(path: str | os.PathLike[str], attrs: Mapping[Any, Any]) -> dict[str, Any]:
@@ -125,10 +125,10 @@ def rebuild(kind: type[Table], record: Mapping[str, Any], **arrays: Any) -> Tabl
 
 
 def table_record(table: TransitionTable) -> dict[str, Any]:
-    """All of a table but its arrays, which go in the groups."""
+    """All of a table but its arrays, which go in the trace."""
     return as_record(table, "rates", "counts")
 
 
-def table_from(record: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> TransitionTable:
-    rates, counts = groups["constant_data"]["rates"], groups["observed_data"]["counts"]
+def table_from(record: Mapping[str, Any], trace: Mapping[str, xr.Dataset]) -> TransitionTable:
+    rates, counts = trace["constant_data"]["rates"], trace["observed_data"]["counts"]
     return rebuild(TransitionTable, record, rates=rates.values, counts=counts.values)

@@ -67,12 +67,11 @@ class CycleFit(Fit):
 
     kind = "cycle"
 
-    def __init__(self, groups: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
-        super().__init__(groups, record)
+    def _restore(self, trace: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
         self.spec = CycleSpec(**record["spec"])
         self.generator_spec = MigrationSpec(**record["generator_spec"])
         self.data: TransitionTable | ActivityTable = (
-            storage.table_from(record["table"], groups)
+            storage.table_from(record["table"], trace)
             if "table" in record
             else storage.rebuild(ActivityTable, record["activity"])
         )

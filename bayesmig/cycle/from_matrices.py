@@ -16,7 +16,7 @@ from bayesmig.markov.jit import Floats
 from bayesmig.markov.likelihood import observed_tolerance
 from bayesmig.migration.design import Design
 from bayesmig.migration.graph import MigrationGraph
-from bayesmig.migration.predictive import Predictive, data_groups
+from bayesmig.migration.predictive import Predictive, data_trace
 from bayesmig.sampling.ops import TDSTGenerator
 from bayesmig.sampling.sampler import Run
 
@@ -83,7 +83,7 @@ class YearlyMatrices:
         simulated, ordinary = predictive.simulate(rng), predictive.row_log_likelihoods()
         either = np.logaddexp(ordinary, self.data["as_outlier"][self.observed])
         is_ordinary = np.exp(ordinary - either).mean(axis=0) > 0.5
-        groups = {"posterior_predictive": simulated, "log_likelihood": predictive.by_cohort(either)}
+        trace = {"posterior_predictive": simulated, "log_likelihood": predictive.by_cohort(either)}
         names = row_names(table)
         usual_most = np.quantile(simulated["counts"].values[..., -2], 0.995, axis=(0, 1))
         spikes = names[~is_ordinary & (self.chain.counts[..., -2] > usual_most)]
@@ -91,7 +91,7 @@ class YearlyMatrices:
             f"LACK OF FIT: excess defaults in {', '.join(spikes)} were set aside as outliers, so "
             "forecasts understate such risk. If they are real, set robust=False (--no-robust)."
         )
-        return groups | data_groups(table), {
+        return trace | data_trace(table), {
             "table": storage.table_record(table),
             "generator": str(self.design.spec).replace(", overdispersed years", ""),
             "generator_spec": asdict(self.design.spec),

@@ -81,7 +81,7 @@ class AnnualSummaries:
             "downgrades": stats.binom(ups + downs, shares[..., 1] / shares[..., :2].sum(axis=-1)),
         }
         dims, coords = dict.fromkeys(laws, ("year",)), {"year": list(summaries.activity.years)}
-        groups = {
+        trace = {
             "observed_data": xr.Dataset(
                 {name: ("year", x) for name, x in observed.items()}, coords
             ),
@@ -93,7 +93,7 @@ class AnnualSummaries:
             ),
         }
         source = self.base.table.source
-        return groups, {
+        return trace, {
             "activity": storage.as_record(summaries.activity),
             "base_table": storage.table_record(self.base.table),
             "generator": f"the fit to {source} ({self.base.spec})",

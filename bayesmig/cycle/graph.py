@@ -63,7 +63,7 @@ class Evidence(Protocol):
     def results(
         self, run: Run, rng: np.random.Generator
     ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-        """Its part of the fit's groups and record."""
+        """Its part of the fit's trace and record."""
 
 
 class CycleGraph:

@@ -144,11 +144,11 @@ class CycleModel:
         graph = self._graph()
         run = sample(graph.target, Sampling(draws, tune, chains, seed, target_accept), progress)
         rng = np.random.default_rng(run.sampling.seed)
-        groups, record = graph.evidence.results(run, rng)
+        trace, record = graph.evidence.results(run, rng)
         record["assumptions"] = [*record["assumptions"], *self._gaps()]
         record |= {"spec": asdict(self.spec), "macro": self.macro and storage.as_record(self.macro)}
         prior = graph.sample_prior(PRIOR_DRAWS, rng)
-        fit = CycleFit(run.groups | groups | {"prior": prior}, run.record | record)
+        fit = CycleFit(run.trace | trace | {"prior": prior}, run.record | record)
         fit._warn()
         return fit
 

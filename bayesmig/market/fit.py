@@ -20,8 +20,8 @@ from bayesmig.inputs.text import listing
 from bayesmig.market.chain import MarketChain, TermStructures, check_coupons, check_maturities
 from bayesmig.market.design import MarketDesign
 from bayesmig.market.misfit import OUTLIER, QuoteMisfit, rival_modes, truncation
+from bayesmig.market.predictive import quotes_from, thinned
 from bayesmig.market.spec import MarketSpec
-from bayesmig.market.trace import quotes_from, thinned
 from bayesmig.markov.jit import Floats
 from bayesmig.migration.fit import MigrationFit
 
@@ -46,9 +46,8 @@ class MarketFit(Fit):
 
     kind = "market"
 
-    def __init__(self, groups: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
-        super().__init__(groups, record)
-        self.quotes = quotes_from(record["quotes"], groups)
+    def _restore(self, trace: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
+        self.quotes = quotes_from(record["quotes"], trace)
         self.curve = DiscountCurve(**record["curve"])
         self.spec = MarketSpec(**record["spec"])
         self.misfit = QuoteMisfit(**record["misfit"])

@@ -11,7 +11,7 @@ from bayesmig.core.settings import Sampling
 from bayesmig.errors import InputError
 from bayesmig.inputs.quotes.curves import DiscountCurve, read_curve
 from bayesmig.inputs.quotes.table import Quotes
-from bayesmig.market import trace
+from bayesmig.market import predictive
 from bayesmig.market.chain import MarketChain
 from bayesmig.market.design import MarketDesign
 from bayesmig.market.fit import MarketFit
@@ -165,10 +165,10 @@ class MarketModel:
         coordinates, pilot_seconds = search.coordinates(modes[0], settings.chains, rng)
         run = sample(graph.target(coordinates), settings, progress)
         prior = graph.sample_prior(PRIOR_DRAWS, rng)
-        groups = {
-            **run.groups,
-            **trace.predictive_groups(design, run.posterior, prior, rng),
-            **trace.data_groups(self.quotes, design),
+        trace = {
+            **run.trace,
+            **predictive.predictive_trace(design, run.posterior, prior, rng),
+            **predictive.data_trace(self.quotes, design),
             "prior": prior,
         }
         record = run.record | {
@@ -176,11 +176,11 @@ class MarketModel:
             "quotes": self.quotes.details,
             "curve": asdict(self.curve),
             "spec": asdict(self.spec),
-            "misfit": asdict(self._misfit(trace.thinned(run.posterior))),
+            "misfit": asdict(self._misfit(predictive.thinned(run.posterior))),
             "mode": {name: value.tolist() for name, value in search.free(modes[0]).items()},
             "starts": search.describe(modes, run.posterior),
         }
-        fit = MarketFit(groups, record)
+        fit = MarketFit(trace, record)
         fit._warn()
         return fit
 

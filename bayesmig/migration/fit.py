@@ -39,9 +39,8 @@ class MigrationFit(Fit):
 
     kind = "migration"
 
-    def __init__(self, groups: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
-        super().__init__(groups, record)
-        self.table = storage.table_from(record["table"], groups)
+    def _restore(self, trace: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
+        self.table = storage.table_from(record["table"], trace)
         self.spec = MigrationSpec(**record["spec"])
         self.misfit = Misfit.from_record(record["misfit"])
         self._design = Design(self.table, self.spec)

@@ -12,7 +12,7 @@ from bayesmig.errors import InputError
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.migration.design import Design
 from bayesmig.migration.fit import MigrationFit
-from bayesmig.migration.predictive import Predictive, data_groups
+from bayesmig.migration.predictive import Predictive, data_trace
 from bayesmig.migration.spec import MigrationSpec, Priors
 from bayesmig.migration.structure import Groups
 
@@ -130,20 +130,20 @@ class MigrationModel:
             graph.sample_prior(min(PRIOR_DRAWS, run.stats["lp"].size), rng),
         )
         predictive = Predictive(self._design, posterior)
-        groups = {
-            **run.groups,
+        trace = {
+            **run.trace,
             "posterior_predictive": predictive.simulate(rng),
             "log_likelihood": predictive.log_likelihood(),
             "prior": prior,
             "prior_predictive": Predictive(self._design, prior).simulate(rng),
-            **data_groups(self.table),
+            **data_trace(self.table),
         }
         record = run.record | {
             "table": storage.table_record(self.table),
             "spec": asdict(self.spec),
             "misfit": asdict(predictive.misfit()),
         }
-        fit = MigrationFit(groups, record)
+        fit = MigrationFit(trace, record)
         fit._warn()
         return fit
 

@@ -20,7 +20,7 @@ BATCH_SEED = 0
 MOST_BATCHES = 2000
 
 
-def data_groups(table: TransitionTable) -> dict[str, xr.Dataset]:
+def data_trace(table: TransitionTable) -> dict[str, xr.Dataset]:
     coords = count_coords(table)
     return {
         "observed_data": xr.Dataset({"counts": (COUNT_DIMS, table.require_counts())}, coords),

@@ -82,7 +82,7 @@ class Run:
     seconds: float
 
     @property
-    def groups(self) -> dict[str, xr.Dataset]:
+    def trace(self) -> dict[str, xr.Dataset]:
         return {"posterior": self.posterior, "sample_stats": self.stats}
 
     @property
@@ -118,9 +118,12 @@ def sample(target: Target, asked: Sampling, progress: bool = False) -> Run:
     seconds = 0.0
     while True:
         began = time.perf_counter()
-        trace = _run_nutpie(compiled, settings, target.low_rank, progress)
+        sampled = _run_nutpie(compiled, settings, target.low_rank, progress)
         seconds += time.perf_counter() - began
-        positions, stats = compat.group(trace, "posterior")["position"].values, _statistics(trace)
+        positions, stats = (
+            compat.group(sampled, "posterior")["position"].values,
+            _statistics(sampled),
+        )
         posterior = target.complete(split(positions, density.shapes))
         diverging = stats["diverging"].values
         allowed = int(target.divergence_rate * diverging.size)
@@ -166,8 +169,8 @@ def _run_nutpie(compiled: Any, sampling: Sampling, low_rank: bool, progress: boo
         raise
 
 
-def _statistics(trace: Any) -> xr.Dataset:
+def _statistics(sampled: Any) -> xr.Dataset:
     """The sampler's statistics that both stacks report, under ArviZ's names."""
     names = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
     kept = [*names, "diverging", "energy", "step_size", "n_steps", "maxdepth_reached"]
-    return compat.group(trace, "sample_stats")[kept].rename(names).drop_attrs()
+    return compat.group(sampled, "sample_stats")[kept].rename(names).drop_attrs()

@@ -64,22 +64,25 @@ def plot_prior_against_posterior(fit: Any, *, interval: float = INTERVAL, ax: An
     canvas.require(fit, Fit)
     low, high = tails(interval)
     prior, posterior = (
-        free_draws(fit._groups, group).quantile([low, 0.5, high]).T
+        free_draws(fit._trace, group).quantile([low, 0.5, high]).T
         for group in ("prior", "posterior")
     )
     families = prior.index.get_level_values("parameter").str.split("[").str[0]
     if fit.kind == "cycle":
-        groups = {
+        families_by_title = {
             "Size of the factors": prior.index.get_level_values("transform") == "log",
             "Autocorrelations": families.isin(["persistence", "second_lag"]),
             "Correlation of shocks": families == "correlation",
         }
     else:
-        groups = {"Up rates a year": families == "up", "Down rates a year": families == "down"}
-        groups["Other parameters"] = ~families.isin(["up", "down"])
-    rows = max(int(members.sum()) for members in groups.values())
+        families_by_title = {
+            "Up rates a year": families == "up",
+            "Down rates a year": families == "down",
+        }
+        families_by_title["Other parameters"] = ~families.isin(["up", "down"])
+    rows = max(int(members.sum()) for members in families_by_title.values())
     axes = panels(ax, [min(1.3 + 0.2 * rows, 9)], columns=3)
-    for each, (title, members) in zip(axes, groups.items(), strict=True):
+    for each, (title, members) in zip(axes, families_by_title.items(), strict=True):
         each.set_visible(members.any())
         if members.any():
             _forest(each, prior[members], posterior[members], rows)

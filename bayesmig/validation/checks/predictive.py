@@ -122,9 +122,9 @@ def defaults(subject: Subject) -> Finding:
 
 def _yearly_defaults(subject: Subject) -> pd.DataFrame:
     """For annual summaries, which have one default rate a year."""
-    activity, groups = subject.fit.data, subject.fit._groups
-    counts = groups["observed_data"]["defaults"].values
-    simulated = groups["posterior_predictive"]["defaults"].values.reshape(-1, len(counts))
+    activity, trace = subject.fit.data, subject.fit._trace
+    counts = trace["observed_data"]["defaults"].values
+    simulated = trace["posterior_predictive"]["defaults"].values.reshape(-1, len(counts))
     columns = {
         "count": counts,
         "observed": counts / activity.issuers,

@@ -24,19 +24,19 @@ def thinned(draws: xr.Dataset) -> xr.Dataset:
     return draws.isel(draw=slice(None, None, step))
 
 
-def data_groups(quotes: Quotes, design: MarketDesign) -> dict[str, xr.Dataset]:
+def data_trace(quotes: Quotes, design: MarketDesign) -> dict[str, xr.Dataset]:
     """The quotes as they were read, and the spreads that were fitted."""
     columns = {name: ("row", values.copy()) for name, values in quotes.columns.items()}
     observed = xr.Dataset({"spread": ("quote", design.spreads)}, {"quote": design.quotes.label})
     return {"constant_data": xr.Dataset(columns), "observed_data": observed}
 
 
-def quotes_from(details: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> Quotes:
-    columns = {str(name): array.values for name, array in groups["constant_data"].items()}
+def quotes_from(details: Mapping[str, Any], trace: Mapping[str, xr.Dataset]) -> Quotes:
+    columns = {str(name): array.values for name, array in trace["constant_data"].items()}
     return Quotes(**details, **columns)  # type: ignore[arg-type]
 
 
-def predictive_groups(
+def predictive_trace(
     design: MarketDesign, posterior: xr.Dataset, prior: xr.Dataset, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
     if posterior["sigma"].size * len(design.quotes) > MOST_VALUES:

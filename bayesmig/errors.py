@@ -1,12 +1,28 @@
 """The errors and warnings that users are meant to catch."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """A file, table or argument cannot be used. The message names the cause."""
+    """A file, table or argument cannot be used.
+
+    Parameters
+    ----------
+    *args : str
+        The message, which names the cause.
+    options : iterable of str, optional
+        The reading options that the message advises, by their Python names.
+    """
+
+    def __init__(self, *args: object, options: Iterable[str] = ()) -> None:
+        super().__init__(*args)
+        self.options = tuple(options)
+
+
+class SamplingError(RuntimeError):
+    """The sampler could not run, though the data and the arguments are sound."""
 
 
 class ConvergenceWarning(UserWarning):

@@ -1,0 +1,77 @@
+"""Every public name has a valid numpydoc docstring. `make test` also runs their examples."""
+
+import inspect
+from importlib import import_module
+
+import pytest
+from numpydoc.validate import validate
+
+import bayesmig as bm
+
+# A summary starts on the first line. Long descriptions, references and examples are optional.
+OPTIONAL = {"GL01", "ES01", "SA01", "EX01"}
+# Classes that public functions return, and that nobody needs to import.
+RETURNED = [
+    "core.diagnostics.Diagnostics",
+    "core.summary.Summary",
+    "cycle.backtest.CycleBacktest",
+    "inputs.macro.MacroTable",
+    "market.identifiability.PenaltyEffect",
+    "market.model.MarketPointFit",
+    "migration.calibration.Calibration",
+    "migration.point.PointFit",
+    "risk.capital.Capital",
+    "risk.irb.RiskWeights",
+    "risk.provisions.ExpectedCreditLoss",
+    "risk.stress.ReverseStress",
+    "risk.stress.StressTest",
+    "sampling.many.Fits",
+    "validation.results.Validation",
+]
+ENTRY_POINTS = [
+    *("read_transitions", "read_activity", "read_quotes", "read_portfolio"),
+    *("MigrationModel", "CycleModel", "MarketModel", "load", "intervals"),
+    *("capital", "irb", "expected_credit_loss", "stress", "reverse_stress"),
+    *("validate", "write_report"),
+]
+
+
+def members(owner):
+    """The full names of the public methods and properties that a class has from this package."""
+    for base in owner.__mro__:
+        if base.__module__.startswith("bayesmig"):
+            for name, member in vars(base).items():
+                is_code = inspect.isroutine(member) or isinstance(member, property)
+                if is_code and not name.startswith("_"):
+                    yield f"{base.__module__}.{base.__name__}.{name}"
+
+
+def documented():
+    names = set()
+    for value in [getattr(bm, name) for name in bm.__all__]:
+        names.add(f"{value.__module__}.{value.__name__}")
+        if inspect.isclass(value):
+            names.update(members(value))
+    for path in RETURNED:
+        module, _, name = f"bayesmig.{path}".rpartition(".")
+        names.add(f"{module}.{name}")
+        names.update(members(getattr(import_module(module), name)))
+    return sorted(names)
+
+
+def ignored(name):
+    """Nobody calls the constructor of a returned class, so its fields stand as attributes."""
+    if name.removeprefix("bayesmig.") in RETURNED:
+        return OPTIONAL | {"PR01"}
+    return OPTIONAL
+
+
+@pytest.mark.parametrize("name", documented())
+def test_a_docstring_is_valid(name):
+    errors = [error for error in validate(name)["errors"] if error[0] not in ignored(name)]
+    assert errors == []
+
+
+@pytest.mark.parametrize("name", ENTRY_POINTS)
+def test_an_entry_point_has_an_example(name):
+    assert ">>>" in getattr(bm, name).__doc__

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -18,8 +17,6 @@ from bayesmig.files import check_writable
 if TYPE_CHECKING:
     from bayesmig.core.fit import Fit
     from bayesmig.migration.fit import MigrationFit
-
-NAMES_AN_OPTION = re.compile(r"[ (`]--[a-z]")
 
 
 def check_fit_path(out: Path | None) -> None:
@@ -86,10 +83,11 @@ def _load_or_fit(source: str, seed: int | None, progress: bool) -> Any:
         table = read_transitions(source)
         table.require_counts()
     except InputError as error:
-        if not NAMES_AN_OPTION.search(str(error)):
+        if not error.options:
             raise
         raise InputError(
-            f"{error} Give that to `bayesmig fit --out fit.nc`, and use fit.nc here."
+            f"{error} Give that to `bayesmig fit --out fit.nc`, and use fit.nc here.",
+            options=error.options,
         ) from None
     print_notes(table.notes)
     return MigrationModel(table).fit(seed=seed, progress=progress)

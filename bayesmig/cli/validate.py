@@ -1,8 +1,6 @@
 """`bayesmig validate`, and the options that `report` shares with it."""
 
-import re
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,7 +9,6 @@ from typer import Option
 from bayesmig.cli import options, reading, results
 from bayesmig.cli.cluster import Scheduler, executor_at
 from bayesmig.cli.output import CHECK_FAILED, AsJson, note, print_json
-from bayesmig.errors import InputError
 
 if TYPE_CHECKING:
     from bayesmig.inputs.table import TransitionTable
@@ -95,24 +92,17 @@ def validate(
 
 
 def read_new(source: str | None, given: dict[str, Any]) -> "TransitionTable | None":
+    from bayesmig.inputs.advice import flags_prefixed
     from bayesmig.inputs.transitions import read_transitions
 
     if source is None:
         options.refuse("without --new", **{f"new_{name}": value for name, value in given.items()})
         return None
-    try:
+    with flags_prefixed("new-"):
         table = read_transitions(source, **given)
         table.require_counts()
-    except InputError as error:
-        raise InputError(_with_new_flags(str(error))) from None
-    table = replace(table, notes=tuple(map(_with_new_flags, table.notes)))
     reading.print_notes(table.notes)
     return table
-
-
-def _with_new_flags(text: str) -> str:
-    flags = "|".join(option.name.replace("_", "-") for option in reading.OPTIONS)
-    return re.sub(f"--({flags})\\b", r"--new-\1", text)
 
 
 def exit_by_verdicts(fits: Iterable[Any], found: Iterable["Validation"], strict: bool) -> None:

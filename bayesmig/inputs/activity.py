@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesmig.errors import InputError
 from bayesmig.inputs.activity_rates import read_events, refuse_blanks
+from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells.dates import read_years
 from bayesmig.inputs.cells.grid import Cells, Grid
 from bayesmig.inputs.cells.numbers import read_counts, read_numbers
@@ -83,9 +83,12 @@ class ActivityTable:
     def from_transitions(cls, table: TransitionTable) -> Self:
         """Sum a table of one-year cohorts."""
         if table.years is None or set(table.horizons) != {1}:
-            raise InputError(
-                f"{table.source} does not give annual activity, which needs a one-year matrix for "
-                "each year (a year column, and --horizon 1), or issuer histories."
+            raise ReadingError(
+                advice(
+                    "{source} does not give annual activity, which needs a one-year matrix for "
+                    "each year (a year column, and {--horizon} 1), or issuer histories.",
+                    source=table.source,
+                )
             )
         counts = table.require_counts()
         rated = counts[..., :-2]
@@ -127,7 +130,7 @@ def read_activity(source: Source | TransitionTable, **options: Any) -> ActivityT
     """
     if isinstance(source, TransitionTable):
         if options:
-            raise InputError("Reading options do not apply to a table that is already read.")
+            raise ReadingError("Reading options do not apply to a table that is already read.")
         return ActivityTable.from_transitions(source)
     return read_source(source, parse_activity, Options.checked(**options))
 
@@ -152,7 +155,10 @@ def activity_counts(records: Records, options: Options) -> ActivityTable:
     for role in ("year", "issuers", "defaults"):
         if role not in records:
             raise grid.error(
-                f"there is no column of {role}. Name it with --columns {role}=HEADING.",
+                advice(
+                    "there is no column of {role}. Name it with {--columns} {role}=HEADING.",
+                    role=role,
+                ),
                 records.header,
             )
     records = records.without_totals("year")

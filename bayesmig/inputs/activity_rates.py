@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.numbers import (
     Floats,
@@ -78,8 +79,11 @@ def _infer_units(
     for role, column in zip(roles, table.T, strict=True):
         if column.any() and not re.search("[.,]", "".join(records[role].texts)):
             raise records.grid.error(
-                f"{records.heading(role)} holds whole numbers, and another column decimals. "
-                "Correct the stray cell, give --units, or put (%) in the headings of per cents.",
+                advice(
+                    "{heading} holds whole numbers, and another column decimals. Correct the stray "
+                    "cell, give {--units}, or put (%) in the headings of per cents.",
+                    heading=records.heading(role),
+                ),
                 records.header,
                 records.columns[role],
             )
@@ -91,7 +95,10 @@ def _infer_units(
     if not table.any() or (plausible and (np.abs(implied - np.round(implied)) > rounding).any()):
         return "fractions"
     raise records.grid.error(
-        "the rates could be fractions or per cents. Give --units fractions or --units percent.",
+        advice(
+            "the rates could be fractions or per cents. Give {--units} fractions or {--units} "
+            "percent."
+        ),
         records.header,
         records.columns[roles[0]],
     )

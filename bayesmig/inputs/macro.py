@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.dates import read_years
 from bayesmig.inputs.cells.grid import Cells, Grid, NotATableError
 from bayesmig.inputs.cells.numbers import is_dash, is_missing, is_number, read_numbers
@@ -63,7 +64,9 @@ def _parse(grid: Grid, options: Options) -> MacroTable:
     records = find_records(grid, ALIASES, ["year"], options.columns)
     if records is None:
         raise NotATableError(
-            f"{grid.name} has no year column. Name it with --columns year=HEADING."
+            advice(
+                "{name} has no year column. Name it with {--columns} year=HEADING.", name=grid.name
+            )
         )
     headings = [heading for heading in grid.row(records.header) if heading]
     if len(set(headings)) < len(headings):

@@ -13,11 +13,25 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError, flag
 from bayesmig.inputs.text import clean, heading_key
 from bayesmig.markov.tenors import parse_years
 
 _NOTED = ("issuers", "horizon", "year", "segment", "sheet", "letters")
+
+
+class NeedlessOptionError(ReadingError):
+    """An `option` was given that means nothing for this file, for some `reason`."""
+
+    option: str
+    reason: str
+
+    @classmethod
+    def about(cls, option: str, reason: str) -> Self:
+        error = cls(reason + ", so " + flag(option) + " does not apply.")
+        error.option = option
+        error.reason = reason
+        return error
 
 
 @dataclass(frozen=True)
@@ -51,13 +65,13 @@ class Options:
             if name not in _RULES:
                 close = get_close_matches(name, _RULES, n=1)
                 hint = f"Did you mean {close[0]}?" if close else f"There are: {', '.join(_RULES)}."
-                raise InputError(f"There is no reading option {name!r}. {hint}")
+                raise ReadingError(f"There is no reading option {name!r}. {hint}")
             convert, expected = _RULES[name]
             try:
                 if value is not None:
                     values[name] = convert(value)
             except (TypeError, ValueError, LookupError):
-                raise InputError(f"{flag(name)} must be {expected}, not {value!r}.") from None
+                raise ReadingError(flag(name) + f" must be {expected}, not {value!r}.") from None
         return cls(**values)
 
     def for_the_record(self) -> str:
@@ -77,11 +91,7 @@ class Options:
         for name in names:
             value = getattr(self, name)
             if value is not None and (name == "issuers" or value not in (False, (), {})):
-                raise InputError(f"{source} holds {kind}, so {flag(name)} does not apply.")
-
-
-def flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+                raise NeedlessOptionError.about(name, f"{source} holds " + kind)
 
 
 def _typed(value: Any, kind: Any) -> Any:

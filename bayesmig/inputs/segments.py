@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from bayesmig.errors import InputError
-from bayesmig.inputs.cells.grid import Grid, NotATableError
+from bayesmig.inputs.advice import ReadingError, advice
+from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.matrix.flows import UnknownSegmentError
-from bayesmig.inputs.options import Options
+from bayesmig.inputs.options import NeedlessOptionError, Options
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.inputs.transitions import parse_transitions
 
@@ -33,12 +34,10 @@ def _parse_segments(grid: Grid, options: Options) -> dict[str, TransitionTable]:
         parse(NO_SEGMENT)
     except UnknownSegmentError as error:
         found = {name.casefold(): name for name in error.segments}
-    except NotATableError:
-        raise
-    except InputError as error:
-        raise InputError(
-            str(error).replace("so --segment does not apply", "so it cannot be split")
-        ) from None
+    except NeedlessOptionError as error:
+        if error.option != "segment":
+            raise
+        raise ReadingError(error.reason + ", so it cannot be split.") from None
     asked = ", ".join(options.segment).casefold() or "all"  # A name may hold a comma.
     if options.segment and asked in found:
         names = [found[asked]]
@@ -50,8 +49,12 @@ def _parse_segments(grid: Grid, options: Options) -> dict[str, TransitionTable]:
         try:
             table = parse(name)
         except InputError as error:
-            raise InputError(
-                f"In the segment {label}: {error} --segment chooses the segments to read."
+            raise ReadingError(
+                advice(
+                    "In the segment {label}: {error} {--segment} chooses the segments to read.",
+                    label=label,
+                    error=error,
+                )
             ) from None
         tables[label] = replace(table, source=f"{table.source} ({label})")
     return tables

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.scales import describe_scale, letter_grades
 
 MAX_GRADES = 100
@@ -22,12 +22,12 @@ def frozen_array(
     """A read-only copy of counts or rates, checked."""
     given = np.asarray(values, dtype=float)
     if given.shape != shape:
-        raise InputError(f"{name} have shape {given.shape}, not {shape}.")
+        raise ReadingError(f"{name} have shape {given.shape}, not {shape}.")
     if not np.all(np.isfinite(given) & (given >= 0)):
-        raise InputError(f"{name} must be finite and not negative.")
+        raise ReadingError(f"{name} must be finite and not negative.")
     frozen = np.array(given, dtype=dtype, order="C")
     if not np.array_equal(frozen, given):
-        raise InputError(f"{name} must be whole numbers.")
+        raise ReadingError(f"{name} must be whole numbers.")
     frozen.flags.writeable = False
     return frozen
 
@@ -63,9 +63,9 @@ class TransitionTable:
 
     def __post_init__(self) -> None:
         if len(set(self.outcomes)) < len(self.outcomes):
-            raise InputError(f"{self.source}: the ratings must differ, and leave out D and NR.")
+            raise ReadingError(f"{self.source}: the ratings must differ, and leave out D and NR.")
         if self.years is not None and len(self.years) != len(self.horizons):
-            raise InputError(f"{self.source}: there must be one horizon for each year.")
+            raise ReadingError(f"{self.source}: there must be one horizon for each year.")
         shape = (len(self.horizons), len(self.ratings), len(self.outcomes))
         for name, dtype in (("rates", np.float64), ("counts", np.int64)):
             if (values := getattr(self, name)) is not None:
@@ -86,9 +86,13 @@ class TransitionTable:
     def require_counts(self) -> NDArray[np.int64]:
         """The counts, or an error that says how to supply the row sizes."""
         if self.counts is None:
-            raise InputError(
-                f"{self.source} holds rates but no row sizes, and the uncertainty depends on them. "
-                "Give the number of issuers in each rating with --issuers (issuers= in Python)."
+            raise ReadingError(
+                advice(
+                    "{source} holds rates but no row sizes, and the uncertainty depends on them. "
+                    "Give the number of issuers in each rating with {--issuers} (issuers= in "
+                    "Python).",
+                    source=self.source,
+                )
             )
         return self.counts
 
@@ -121,14 +125,14 @@ class TransitionTable:
         """The table with notches collapsed to letter grades, and CCC to C as one."""
         letters = letter_grades(self.ratings)
         if letters is None:
-            raise InputError(f"{self.source} is not on an agency's scale, so it has no letters.")
+            raise ReadingError(f"{self.source} is not on an agency's scale, so it has no letters.")
         ratings = tuple(dict.fromkeys(letters))
         if len(ratings) == len(letters):
             return replace(self, ratings=ratings)
         note = f"{len(letters)} ratings were collapsed to {len(ratings)} letter grades."
-        return replace(self._regrouped(letters, ratings), notes=(*self.notes, note))
+        return replace(self.regrouped(letters, ratings), notes=(*self.notes, note))
 
-    def _regrouped(self, labels: Sequence[str], ratings: tuple[str, ...]) -> Self:
+    def regrouped(self, labels: Sequence[str], ratings: tuple[str, ...]) -> Self:
         """The counts on the scale `ratings`, where each of this table's ratings has its label."""
         member = np.equal.outer([*labels, DEFAULT, WITHDRAWN], [*ratings, DEFAULT, WITHDRAWN])
         counts = member[:-2, :-2].T @ self.require_counts() @ member

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells.grid import Grid, NotATableError
 from bayesmig.inputs.cells.records import row_text
 from bayesmig.inputs.cells.sources import Source, read_source
@@ -96,9 +96,11 @@ def parse_transitions(grid: Grid, options: Options) -> TransitionTable:
     if grid.is_bundled:
         dataset = DATASETS[grid.name]
         if dataset.kind != "transitions":
-            raise InputError(f"{grid.name} holds {dataset.kind}, not transitions.")
+            raise ReadingError(f"{grid.name} holds {dataset.kind}, not transitions.")
         if options.horizon not in (None, 1):
-            raise InputError(f"{grid.name} covers one year, so --horizon cannot change it.")
+            raise ReadingError(
+                advice("{name} covers one year, so {--horizon} cannot change it.", name=grid.name)
+            )
         options = replace(options, horizon=1.0)
         grid.note(dataset.caveat)
     if (records := find_histories(grid, options)) is not None:
@@ -111,10 +113,13 @@ def parse_transitions(grid: Grid, options: Options) -> TransitionTable:
         table = tabulate(flows, options)
     else:
         raise NotATableError(
-            f"{grid.name} is not a transition table. It starts with "
-            f"{quoted(row_text(grid, grid.filled_rows()[0]))}. Expected a matrix with the same "
-            "ratings across and down, the columns from, to and count, or the columns id, date and "
-            "rating. --columns names other headings, as in id=Obligor."
+            advice(
+                "{name} is not a transition table. It starts with {row_text}. Expected a matrix "
+                "with the same ratings across and down, the columns from, to and count, or the "
+                "columns id, date and rating. {--columns} names other headings, as in id=Obligor.",
+                name=grid.name,
+                row_text=quoted(row_text(grid, grid.filled_rows()[0])),
+            )
         )
     check_scale(grid, table, is_listed=bool(options.ratings))
     table = replace(table, **grid.provenance())

@@ -154,7 +154,7 @@ def _on_scale(new: TransitionTable, scale: Any) -> TransitionTable:
             f"The ratings of {new.source} ({listing(new.ratings, 25)}) do not fit the fit's scale "
             f"({listing(ratings, 25)})." + " Fit letter grades, with --letters." * too_coarse
         )
-    return new._regrouped(mapped, ratings)
+    return new.regrouped(mapped, ratings)
 
 
 def _has_notches(ratings: tuple[str, ...]) -> bool:

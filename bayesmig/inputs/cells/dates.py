@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Cells
 
 Dates = NDArray[np.datetime64]
@@ -80,8 +81,8 @@ def read_dates(cells: Cells, order: str | None = None) -> Dates:
     by_order = [text for text in local if _NUMERIC.match(text) and not text[:4].isdigit()]
     order = order or (_infer_order(cells, by_order) if by_order else "dmy")
     dates = cells.map(partial(_seconds, order=order), np.int64).view("datetime64[s]")
-    how = f" with the {_ORDERS[order]} (--date-order)" if by_order else ""
-    cells.refuse(np.isnat(dates), f"is not a date{how}. Dates such as 2020-01-31 are safest.")
+    how = advice(" with the {orders} ({--date-order})", orders=_ORDERS[order]) if by_order else ""
+    cells.refuse(np.isnat(dates), "is not a date" + how + ". Dates such as 2020-01-31 are safest.")
     if by_order:
         cells.grid.note(f"Dates were read with the {_ORDERS[order]}.")
     for pattern, kind in (
@@ -132,7 +133,9 @@ def _infer_order(cells: Cells, texts: list[str]) -> str:
     unclear = {text for text, dmy, mdy in zip(days, *readings.values(), strict=True) if dmy != mdy}
     cells.refuse(
         cells.map(lambda text: _TIME.sub("", text) in unclear, bool),
-        "may have the day or the month first, and no other date settles it. "
-        "Give --date-order dmy or --date-order mdy.",
+        advice(
+            "may have the day or the month first, and no other date settles it. Give "
+            "{--date-order} dmy or {--date-order} mdy."
+        ),
     )
     return "dmy"

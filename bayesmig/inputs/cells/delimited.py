@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells.dates import parse_date
 from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.numbers import is_number
@@ -39,16 +39,24 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[st
     try:
         text = data.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except UnicodeError as error:
-        raise InputError(
-            f"{name} is not valid {encoding} text ({error}). Name its encoding with --encoding."
+        raise ReadingError(
+            advice(
+                "{name} is not valid {encoding} text ({error}). Name its encoding with "
+                "{--encoding}.",
+                name=name,
+                encoding=encoding,
+                error=error,
+            )
         ) from None
     if len(_CONTROL.findall(text[:4000])) > 1 + len(text[:4000]) // 50:
-        raise InputError(f"{name} is not a table: it holds binary data. Use CSV, text or xlsx.")
+        raise ReadingError(f"{name} is not a table: it holds binary data. Use CSV, text or xlsx.")
     try:
         return text.encode().replace(b"\0", b""), []
     except UnicodeEncodeError:
-        note = "The file is not UTF-8, so it was read as Windows-1252. --encoding names another."
-        return text.translate(_STRAY_BYTES).encode(), [note]
+        note = advice(
+            "The file is not UTF-8, so it was read as Windows-1252. {--encoding} names another."
+        )
+        return text.translate(_STRAY_BYTES).encode(), [str(note)]
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -122,7 +130,7 @@ def _split(lines: Iterable[str], delimiter: str, name: str) -> Iterator[list[str
             done = reader.line_num
             yield row
     except csv.Error as error:
-        raise InputError(
+        raise ReadingError(
             f"{name}, line {done + 1}: cannot be split into cells ({error}). "
             "Look for a quotation mark that is not closed."
         ) from None

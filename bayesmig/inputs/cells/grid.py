@@ -19,6 +19,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError
 from bayesmig.inputs.text import clean, quoted
 
 MAX_COLUMNS = 1_000
@@ -29,7 +30,7 @@ _BATCH = 256  # rows at a time: larger batches keep the garbage collector busy
 Container = Literal["delimited", "spaced", "workbook", "frame"]
 
 
-class NotATableError(InputError):
+class NotATableError(ReadingError):
     """A sheet holds nothing that the reader knows, so another sheet may be the one meant."""
 
 
@@ -79,7 +80,7 @@ class Grid:
             flat.fromlist(list(map(places.__getitem__, chain.from_iterable(batch))))
             widest = max(widest, *sizes)
             if widest > MAX_COLUMNS or widest * len(lengths) > MAX_CELLS:
-                raise InputError(
+                raise ReadingError(
                     f"{name} is beyond the limit of {MAX_COLUMNS:,} columns and {MAX_CELLS:,} "
                     f"cells. Keep only the columns that are needed."
                 )
@@ -130,18 +131,21 @@ class Grid:
 
     def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
         """An error that names the file, the sheet and the cell."""
+        return ReadingError(self.located(cause, row, column))
+
+    def located(self, cause: str, row: int | None = None, column: int | None = None) -> str:
         sheet = f", sheet {quoted(self.sheet)}" if self.sheet else ""
         place = "" if row is None else f", {self.address(row, column)}"
-        return InputError(f"{self.name}{sheet}{place}: {cause}")
+        return f"{self.name}{sheet}{place}: " + cause
 
     def note(self, text: str) -> None:
         if text not in self.notes:
-            self.notes.append(text)
+            self.notes.append(str(text))
 
     def report(self, rows: ArrayLike, action: str) -> None:
         """Note that some rows were dropped or changed, and remember which."""
         if len(found := np.unique(np.asarray(rows, dtype=np.intp))):
-            self.adjusted[action] = found
+            self.adjusted[str(action)] = found
             first = ", ".join(str(self.row_number(row)) for row in found[:5])
             rest = f" and {len(found) - 5:,} more" if len(found) > 5 else ""
             self.note(f"{action}: {'row' if len(found) == 1 else 'rows'} {first}{rest}.")
@@ -220,7 +224,7 @@ class Cells:
         if bad.any():
             first = self[[int(bad.argmax())]]
             subject = quoted(first.texts[0]) if first.texts[0] else "an empty cell"
-            raise first.error(0, f"{subject} {cause}")
+            raise first.error(0, f"{subject} " + cause)
 
 
 def _text(value: Any) -> str:

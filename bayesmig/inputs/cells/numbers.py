@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.text import quoted
 
@@ -95,7 +96,8 @@ def read_numbers(
         decimal = _decimal_mark(cells, readings, grouped)
     values = readings[decimal]
     cells.refuse(
-        np.isnan(values), f"is not a number with the decimal mark {decimal!r} (--decimal)."
+        np.isnan(values),
+        advice("is not a number with the decimal mark {decimal!r} ({--decimal}).", decimal=decimal),
     )
     cells.refuse(np.isinf(values), "is not a finite number.")
     return np.where(empty, np.float64(blank), values) if empty.any() else values
@@ -131,13 +133,21 @@ def _decimal_mark(
     if verdict is None and cells.grid.delimiter != ",":
         raise example.error(
             0,
-            f"in {quoted(example.texts[0])}, {mark!r} may mark decimals or thousands. "
-            "Give the decimal mark with --decimal point or --decimal comma.",
+            advice(
+                "in {texts}, {mark!r} may mark decimals or thousands. Give the decimal mark with "
+                "{--decimal} point or {--decimal} comma.",
+                texts=quoted(example.texts[0]),
+                mark=mark,
+            ),
         )
     chosen = "." if verdict is None else other if verdict else mark
     if chosen == ",":
         value = readings[chosen][differ][0]
         cells.grid.note(
-            f"Read {example.texts[0]} as {value:g}. --decimal point reads it otherwise."
+            advice(
+                "Read {texts} as {value:g}. {--decimal} point reads it otherwise.",
+                texts=example.texts[0],
+                value=value,
+            )
         )
     return chosen

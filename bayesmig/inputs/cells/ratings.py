@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.numbers import is_missing
 from bayesmig.inputs.options import Options
@@ -21,9 +22,6 @@ from bayesmig.inputs.scales import (
 )
 from bayesmig.inputs.table import DEFAULT, MAX_GRADES, WITHDRAWN
 from bayesmig.inputs.text import listing, quoted
-
-_OWN_SCALE = "If the scale is your own, list it from best to worst with --ratings"
-_OWN_LABELS = "--default-label and --withdrawn-label name other states"
 
 
 class Scale(NamedTuple):
@@ -90,6 +88,14 @@ def read_scale(cells: Cells, options: Options, *, ordered: bool) -> Scale:
     return Scale(tuple(ratings), states, agency_grades(ratings) is not None)
 
 
+def _own_scale() -> str:
+    return advice("If the scale is your own, list it from best to worst with {--ratings}")
+
+
+def _own_labels() -> str:
+    return advice("{--default-label} and {--withdrawn-label} name other states")
+
+
 def _refuse(cells: Cells, labels: Sequence[str], cause: str) -> None:
     if labels:
         cells.refuse(cells.map(set(labels).__contains__, bool), cause)
@@ -115,17 +121,28 @@ def _listed(cells: Cells, grades: list[str], options: Options) -> tuple[list[str
     ]
     known = {rating_key(rating): place for place, rating in enumerate(ratings)}
     if len(known) < len(ratings):
-        raise cells.grid.error(f"--ratings repeats a rating: {listing(ratings, 30)}.")
+        raise cells.grid.error(
+            advice("{--ratings} repeats a rating: {ratings}.", ratings=listing(ratings, 30))
+        )
     if agency := agency_grades(ratings):
         if list(agency) != ratings:
-            cells.grid.note("--ratings puts agency ratings in an order that is not the agency's.")
+            cells.grid.note(
+                advice("{--ratings} puts agency ratings in an order that is not the agency's.")
+            )
         known |= {loose_key(rating, options): place for place, rating in enumerate(ratings)}
     keys = {
         label: loose_key(label, options) if agency else rating_key(bare_label(label))
         for label in grades
     }
     unknown = [label for label in grades if keys[label] not in known]
-    _refuse(cells, unknown, f"is an unknown rating: it is not in --ratings. {_OWN_LABELS}.")
+    _refuse(
+        cells,
+        unknown,
+        advice(
+            "is an unknown rating: it is not in {--ratings}. {own_labels}.",
+            own_labels=_own_labels(),
+        ),
+    )
     return ratings, {label: known[key] for label, key in keys.items()}
 
 
@@ -136,7 +153,9 @@ def _agency(cells: Cells, grades: list[str]) -> tuple[list[str], dict[str, int]]
         unmistakable = any(re.match("(?i)aa|bb|ba|cc|ca", bare[label]) for label in known)
         if unmistakable and len(known) >= len(grades) / 2:
             unknown = [label for label in grades if label not in known]
-            _refuse(cells, unknown, f"is an unknown rating. {_OWN_SCALE}; {_OWN_LABELS}.")
+            _refuse(
+                cells, unknown, "is an unknown rating. " + _own_scale() + "; " + _own_labels() + "."
+            )
         return None
     sp_only = [label for label in grades if re.match(r"(?i)bb|cc|\w+[+-]$", bare[label])]
     moodys = [label for label in grades if is_moodys(bare[label])]
@@ -144,7 +163,7 @@ def _agency(cells: Cells, grades: list[str]) -> tuple[list[str], dict[str, int]]
         _refuse(
             cells,
             min(sp_only, moodys, key=len),
-            f"mixes two agencies' scales ({sp_only[0]} and {moodys[0]}). {_OWN_SCALE}.",
+            f"mixes two agencies' scales ({sp_only[0]} and {moodys[0]}). " + _own_scale() + ".",
         )
     names = {}
     for label, grade in known.items():
@@ -155,7 +174,7 @@ def _agency(cells: Cells, grades: list[str]) -> tuple[list[str], dict[str, int]]
     for better, worse in zip(ratings, ratings[1:], strict=False):  # noqa: RUF007
         if spans[better].last >= spans[worse].first:
             clash = [label for label in grades if names[label] == worse]
-            _refuse(cells, clash, f"overlaps the rating {quoted(better)}. {_OWN_SCALE}.")
+            _refuse(cells, clash, f"overlaps the rating {quoted(better)}. " + _own_scale() + ".")
     if marked := [x for x in grades if without_qualifier(bare[x]) != bare[x].casefold()]:
         cells.grid.note(f"Marks after a rating were ignored: {listing(marked)}.")
     return ratings, {label: ratings.index(name) for label, name in names.items()}
@@ -172,8 +191,12 @@ def _own(cells: Cells, grades: list[str], ordered: bool) -> tuple[list[str], dic
             order = numbered
     elif not ordered and len(order) <= MAX_GRADES:
         raise cells.grid.error(
-            f"the order of the grades {listing(names.values(), 30)} is not known. "
-            f"List them from best to worst with --ratings; {_OWN_LABELS}."
+            advice(
+                "the order of the grades {values} is not known. List them from best to worst with "
+                "{--ratings}; {own_labels}.",
+                values=listing(names.values(), 30),
+                own_labels=_own_labels(),
+            )
         )
     places = {key: place for place, key in enumerate(order)}
     return [names[key] for key in order], {label: places[key] for label, key in keys.items()}

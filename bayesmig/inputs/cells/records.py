@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import BLANK, Cells, Grid
 from bayesmig.inputs.cells.numbers import is_missing
 from bayesmig.inputs.scales import agency_grade, is_default
@@ -124,15 +125,25 @@ def single_columns(
     headings = grid.row(header)
     for role in chosen.keys() - matches.keys():
         raise grid.error(
-            f"--columns {role}={chosen[role]} does not fit. Either this kind of table has no such "
-            f"role, or the heading is not among {listing(filter(None, headings), 12)}.",
+            advice(
+                "{--columns} {role}={chosen} does not fit. Either this kind of table has no such "
+                "role, or the heading is not among {filter}.",
+                role=role,
+                chosen=chosen[role],
+                filter=listing(filter(None, headings), 12),
+            ),
             header,
         )
     for role, columns in matches.items():
         if len(columns) > 1:
             names = " and ".join(quoted(headings[column]) for column in columns[:2])
             raise grid.error(
-                f"both {names} could be the {role} column. Choose with --columns {role}=HEADING.",
+                advice(
+                    "both {names} could be the {role} column. Choose with {--columns} "
+                    "{role}=HEADING.",
+                    names=names,
+                    role=role,
+                ),
                 header,
                 columns[1],
             )

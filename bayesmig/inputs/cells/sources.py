@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells.delimited import decode, text_grid
 from bayesmig.inputs.cells.grid import Grid, NotATableError
 from bayesmig.inputs.datasets import DATASETS
@@ -42,7 +43,7 @@ def read_source(source: Source, parse: Callable[[Grid, Options], Table], options
     name, sheets = open_grids(source, options)
     grids = [grid for grid in sheets if grid.codes.any()]
     if not grids:
-        raise InputError(f"{name} is empty.")
+        raise ReadingError(f"{name} is empty.")
     if len(grids) == 1:
         return parse(grids[0], options)
     outcomes: dict[str | None, Table | InputError] = {}
@@ -57,7 +58,14 @@ def read_source(source: Source, parse: Callable[[Grid, Options], Table], options
     if len(outcomes) != 1:
         titles = listing(map(repr, outcomes or (grid.sheet for grid in grids)), 20)
         found = "tables on several sheets" if outcomes else "no such table on any sheet"
-        raise InputError(f"{name} has {found}: {titles}. Choose one with --sheet.")
+        raise ReadingError(
+            advice(
+                "{name} has {found}: {titles}. Choose one with {--sheet}.",
+                name=name,
+                found=found,
+                titles=titles,
+            )
+        )
     (outcome,) = outcomes.values()
     if isinstance(outcome, InputError):
         raise outcome
@@ -78,7 +86,9 @@ def open_grids(source: Source, options: Options) -> tuple[str, list[Grid]]:
         if recorded := options.for_the_record():
             grid.note(f"Read with {recorded}.")
         if options.sheet is not None and grid.container != "workbook":
-            raise InputError(f"{name} is not a workbook, so --sheet does not apply.")
+            raise ReadingError(
+                advice("{name} is not a workbook, so {--sheet} does not apply.", name=name)
+            )
     return name, grids
 
 
@@ -91,7 +101,7 @@ def _bytes(source: Any) -> tuple[str, bytes]:
         name = Path(str(getattr(source, "name", "stream"))).name
         return name, _limited(name, source)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(
+        raise ReadingError(
             "The source must be a path, a bundled name, a DataFrame or an array, "
             f"not {type(source).__name__}."
         )
@@ -103,11 +113,11 @@ def _bytes(source: Any) -> tuple[str, bytes]:
     except FileNotFoundError:
         close = get_close_matches(str(source), DATASETS, n=1)
         hint = f"Did you mean {close[0]}?" if close else "`bayesmig datasets` lists the latter."
-        raise InputError(f"{source} is neither a file nor a bundled name. {hint}") from None
+        raise ReadingError(f"{source} is neither a file nor a bundled name. {hint}") from None
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"Cannot read {source}: {getattr(error, 'strerror', error)}.") from None
+        raise ReadingError(f"Cannot read {source}: {getattr(error, 'strerror', error)}.") from None
 
 
 def _limited(name: str, file: IO[Any]) -> bytes:
@@ -118,7 +128,7 @@ def _limited(name: str, file: IO[Any]) -> bytes:
 
 def _check_size(name: str, size: int) -> None:
     if size > MAX_BYTES:
-        raise InputError(f"{name} is larger than the limit of {MAX_BYTES / 1e6:,.0f} MB.")
+        raise ReadingError(f"{name} is larger than the limit of {MAX_BYTES / 1e6:,.0f} MB.")
 
 
 def _file_grids(name: str, data: bytes, options: Options) -> list[Grid]:
@@ -128,7 +138,7 @@ def _file_grids(name: str, data: bytes, options: Options) -> list[Grid]:
         return workbook_grids(data, name, options.sheet)
     for start, description in _OTHER_FORMATS.items():
         if data.startswith(start):
-            raise InputError(f"{name} is not a table that can be read: it is {description}.")
+            raise ReadingError(f"{name} is not a table that can be read: it is {description}.")
     utf8, notes = decode(data, name, options.encoding)
     is_json = b"".join(utf8[:200].split()).startswith((b"[{", b"[[", b'{"'))
     grid = _json_grid(utf8, name) if is_json else text_grid(utf8, name)
@@ -140,11 +150,11 @@ def _json_grid(utf8: bytes, name: str) -> Grid:
     try:
         records = json.loads(utf8)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not valid JSON: {error}.") from None
+        raise ReadingError(f"{name} is not valid JSON: {error}.") from None
     if isinstance(records, list) and all(isinstance(record, list) for record in records):
         return _memory_grid(records, name)
     if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
-        raise InputError(f"{name} is not a table: JSON must be a list with one object a row.")
+        raise ReadingError(f"{name} is not a table: JSON must be a list with one object a row.")
     return _memory_grid(pd.DataFrame(records, dtype=object), name)
 
 
@@ -153,7 +163,7 @@ def _memory_grid(source: pd.DataFrame | np.ndarray | list[Any], name: str | None
     try:
         frame = pd.DataFrame(source)
     except (TypeError, ValueError) as error:
-        raise InputError(f"The {name} is not a table of rows and columns: {error}.") from None
+        raise ReadingError(f"The {name} is not a table of rows and columns: {error}.") from None
     unlabelled = list(frame.columns) == list(range(frame.shape[1])) and frame.columns.name is None
     header = ["" if unlabelled else _heading(label) for label in frame.columns]
     columns = [_values(column) for _, column in frame.items()]
@@ -180,7 +190,7 @@ def _values(column: pd.Series | pd.Index) -> Iterator[Any]:
     try:
         codes, distinct = pd.factorize(column)
     except TypeError:
-        raise InputError(
+        raise ReadingError(
             f"The column {quoted(str(column.name))} holds lists, not values."
         ) from None
     values = [str(value) if isinstance(value, bool | np.bool_) else value for value in distinct]

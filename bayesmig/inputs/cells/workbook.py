@@ -11,6 +11,7 @@ from typing import Any
 from openpyxl import load_workbook
 
 from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells.grid import Grid, PerCent
 from bayesmig.inputs.text import listing, quoted
 
@@ -23,7 +24,7 @@ def workbook_grids(data: bytes, name: str, sheet: str | int | None) -> list[Grid
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
         if unpacked > MAX_UNPACKED_BYTES:
-            raise InputError(
+            raise ReadingError(
                 f"{name} unpacks to {unpacked / 1e6:,.0f} MB, beyond the limit of "
                 f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB. Save the sheet as CSV."
             )
@@ -32,7 +33,7 @@ def workbook_grids(data: bytes, name: str, sheet: str | int | None) -> list[Grid
     except InputError:
         raise
     except Exception as error:  # a damaged archive can raise almost anything inside openpyxl
-        raise InputError(
+        raise ReadingError(
             f"{name} is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
         ) from error
 
@@ -66,9 +67,14 @@ def _titles(sheets: list[Any], name: str, chosen: str | int | None) -> list[str]
     known = {str(number): title for number, title in enumerate(titles, start=1)}
     known |= {title.strip().casefold(): title for title in titles}
     if (title := known.get(str(chosen).strip().casefold())) is None:
-        raise InputError(
-            f"{name} has no sheet {chosen!r}. --sheet takes a number from 1 or one of: "
-            f"{listing(map(quoted, titles), 20)}."
+        raise ReadingError(
+            advice(
+                "{name} has no sheet {chosen!r}. {--sheet} takes a number from 1 or one of: "
+                "{titles}.",
+                name=name,
+                chosen=chosen,
+                titles=listing(map(quoted, titles), 20),
+            )
         )
     return [title]
 

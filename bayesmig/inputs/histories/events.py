@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.dates import Dates, read_dates
 from bayesmig.inputs.cells.grid import Cells, Grid
 from bayesmig.inputs.cells.numbers import is_dash, is_missing
@@ -36,7 +37,9 @@ def read_events(records: Records, options: Options) -> tuple[tuple[str, ...], Ev
     elif "segment" in records:
         eligible = in_segments(grid, records["segment"].texts, options)
     else:
-        options.refuse(grid.name, "no segment column (--columns segment=HEADING)", "segment")
+        options.refuse(
+            grid.name, advice("no segment column ({--columns} segment=HEADING)"), "segment"
+        )
     issuer = _issuers(records)
     time = read_dates(records["date"], options.date_order)
     scale = read_scale(records["rating"], options, ordered=False)
@@ -130,13 +133,19 @@ def with_lapses(records: Records, events: Events, n: int, options: Options) -> E
         silent = is_final & (events.state < n) & (day < day.max() - 731 * _DAY)
         if silent.any() and options.lapse is None:
             grid.note(
-                f"The last rating of {counted(int(silent.sum()), 'issuer')} is over two years "
-                "older than the file's last date, and stays in force. --lapse ends it sooner."
+                advice(
+                    "The last rating of {counted} is over two years older than the file's last "
+                    "date, and stays in force. {--lapse} ends it sooner.",
+                    counted=counted(int(silent.sum()), "issuer"),
+                )
             )
         return events
     observed = np.datetime64(options.until, "D") if options.until else day.max()
     lapsed = (events.state < n) & (expiry <= observed) & (is_final | (expiry < np.roll(day, -1)))
-    grid.report(events.row[lapsed], f"Rating counted as withdrawn once {cause} (--lapse)")
+    grid.report(
+        events.row[lapsed],
+        advice("Rating counted as withdrawn once {cause} ({--lapse})", cause=cause),
+    )
     withdrawals = events._replace(
         time=expiry.astype("datetime64[s]"), state=np.full_like(events.state, n + 1)
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.records import Records, find_records
 from bayesmig.inputs.histories.cohorts import Events, count_cohorts, run_ends
@@ -58,18 +59,26 @@ def cohort_table(records: Records, options: Options) -> TransitionTable:
     options.refuse(grid.name, "issuer histories", "issuers", "units", "block", "transpose")
     horizon = options.horizon or 1.0
     if not horizon.is_integer():
-        raise grid.error("for issuer histories, --horizon must be a whole number of years.")
+        raise grid.error(
+            advice("for issuer histories, {--horizon} must be a whole number of years.")
+        )
     ratings, events = read_events(records, options)
     n = len(ratings)
     if run_ends(events.issuer).all():
         raise grid.error(
-            f"no value of {records.heading('id')!r} has a second date, so there is no history. "
-            "If another column identifies the issuer, give --columns id=HEADING."
+            advice(
+                "no value of {heading!r} has a second date, so there is no history. If another "
+                "column identifies the issuer, give {--columns} id=HEADING.",
+                heading=records.heading("id"),
+            )
         )
     years = _bounding_years(records, events, int(horizon), options)
     bounds = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]")
     late = events.day > bounds[-1]
-    grid.report(events.row[late], f"Dropped, as {years[-1] - 1} is the last full year (--until)")
+    grid.report(
+        events.row[late],
+        advice("Dropped, as {years} is the last full year ({--until})", years=years[-1] - 1),
+    )
     _note_quiet_years(grid, events, years)
 
     events = with_lapses(records, events, n, options)
@@ -104,8 +113,11 @@ def _bounding_years(
     grid, days = records.grid, events.day
     if options.until is None and days.max() > np.datetime64(date.today()):
         raise grid.error(
-            f"the date {days.max()} is in the future. Correct it, or give the last day observed "
-            "with --until.",
+            advice(
+                "the date {max} is in the future. Correct it, or give the last day observed with "
+                "{--until}.",
+                max=days.max(),
+            ),
             int(events.row[days.argmax()]),
         )
     until = np.datetime64(options.until, "D") if options.until else days.max()
@@ -115,8 +127,13 @@ def _bounding_years(
     years = np.arange(first, _calendar_years(until + _YEAR_END_GRACE) + 1, step)
     if len(years) < 2:
         raise grid.error(
-            f"the records run from {days.min()} to {until}, which does not cover "
-            f"{counted(step, 'year')} from a 1 January. --until gives a later end of observation."
+            advice(
+                "the records run from {min} to {until}, which does not cover {counted} from a 1 "
+                "January. {--until} gives a later end of observation.",
+                min=days.min(),
+                until=until,
+                counted=counted(step, "year"),
+            )
         )
     return years
 
@@ -127,12 +144,24 @@ def _note_quiet_years(grid: Grid, events: Events, bounds: NDArray[np.int64]) -> 
     quiet = np.setdiff1d(np.arange(bounds[0], bounds[-1]), dated)
     if len(quiet) > _LONGEST_SILENCE:
         raise grid.error(
-            f"{len(quiet)} of the years {bounds[0]} to {bounds[-1] - 1} have no record. Look for a "
-            f"wrong date (they run from {events.day.min()} to {events.day.max()}), or narrow the "
-            "span with --year and --until."
+            advice(
+                "{quiet} of the years {bounds} to {other_bounds} have no record. Look for a wrong "
+                "date (they run from {min} to {max}), or narrow the span with {--year} and "
+                "{--until}.",
+                quiet=len(quiet),
+                bounds=bounds[0],
+                other_bounds=bounds[-1] - 1,
+                min=events.day.min(),
+                max=events.day.max(),
+            )
         )
     if len(quiet):
-        grid.note(f"No record is dated in {listing(quiet)}, so nobody moves then (--year).")
+        grid.note(
+            advice(
+                "No record is dated in {quiet}, so nobody moves then ({--year}).",
+                quiet=listing(quiet),
+            )
+        )
 
 
 def _report_defaults(
@@ -166,14 +195,20 @@ def _explain_no_defaults(records: Records, ratings: tuple[str, ...], options: Op
     for heading in records.unused():
         if re.search(r"(?i)default|dflt|\bdef\b|status", heading):
             raise records.grid.error(
-                f"no rating is a default, but the column {heading!r} may record them. If it marks "
-                f"issuers in default on the row's date, give --columns default={heading}; "
-                f"otherwise --columns ignore={heading}.",
+                advice(
+                    "no rating is a default, but the column {heading!r} may record them. If it "
+                    "marks issuers in default on the row's date, give {--columns} "
+                    "default={heading}; otherwise {--columns} ignore={heading}.",
+                    heading=heading,
+                ),
                 records.header,
             )
     if not (agency_grades(ratings) or options.default_label or "default" in records):
         raise records.grid.error(
-            f"none of the grades {listing(ratings, 30)} is known as default. Name the one that is, "
-            "or would be, with --default-label."
+            advice(
+                "none of the grades {ratings} is known as default. Name the one that is, or would "
+                "be, with {--default-label}.",
+                ratings=listing(ratings, 30),
+            )
         )
     records.grid.note("No record is a default.")

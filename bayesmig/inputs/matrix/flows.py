@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells.dates import read_years
 from bayesmig.inputs.cells.grid import Cells, Grid
 from bayesmig.inputs.cells.periods import horizons_in_title, unit_in_heading
@@ -35,7 +35,7 @@ SIZE = (
 )
 
 
-class UnknownSegmentError(InputError):
+class UnknownSegmentError(ReadingError):
     """The options choose none of the file's `segments`."""
 
     segments: tuple[str, ...] = ()
@@ -105,14 +105,16 @@ def select(flows: Flows, options: Options) -> Flows:
     if "segment" in flows.keys:
         flows = flows.where(in_segments(grid, flows.keys["segment"].to_numpy(), options))
     else:
-        options.refuse(grid.name, "no segment column (--columns segment=HEADING)", "segment")
+        options.refuse(
+            grid.name, advice("no segment column ({--columns} segment=HEADING)"), "segment"
+        )
     if "year" in flows.keys:
         flows = flows.where(in_years(grid, flows.keys["year"].to_numpy(), options))
     elif options.year and len(options.year) == 1 and not grid.is_bundled:
         grid.note(f"There is no year column, so the table is taken to be of {options.year[0]}.")
         flows = replace(flows, keys=flows.keys.assign(year=options.year[0]))
     else:
-        options.refuse(grid.name, "no year column (--columns year=HEADING)", "year")
+        options.refuse(grid.name, advice("no year column ({--columns} year=HEADING)"), "year")
     if "horizon" not in flows.keys:
         return replace(flows, keys=flows.keys.assign(horizon=_only_horizon(flows, options)))
     if options.horizon is None:
@@ -120,7 +122,13 @@ def select(flows: Flows, options: Options) -> Flows:
     keep = np.isclose(flows.keys["horizon"], options.horizon)
     if not keep.any():
         stated = listing(f"{years:g}" for years in flows.keys["horizon"].unique())
-        raise grid.error(f"--horizon {options.horizon:g} is not among its horizons: {stated}.")
+        raise grid.error(
+            advice(
+                "{--horizon} {horizon:g} is not among its horizons: {stated}.",
+                horizon=options.horizon,
+                stated=stated,
+            )
+        )
     return flows.where(keep)
 
 
@@ -129,8 +137,20 @@ def in_years(grid: Grid, years: NDArray[np.int64], options: Options) -> NDArray[
         return np.ones(len(years), dtype=bool)
     keep = np.isin(years, options.year)
     if not keep.any():
-        raise grid.error(f"--year matches none of its years, {years.min()} to {years.max()}.")
-    grid.note(f"Kept {len(set(years[keep]))} of {len(set(years))} years, as --year asks.")
+        raise grid.error(
+            advice(
+                "{--year} matches none of its years, {min} to {max}.",
+                min=years.min(),
+                max=years.max(),
+            )
+        )
+    grid.note(
+        advice(
+            "Kept {years} of {other_years} years, as {--year} asks.",
+            years=len(set(years[keep])),
+            other_years=len(set(years)),
+        )
+    )
     if absent := sorted(set(options.year) - set(years)):
         grid.note(f"There are no figures for {listing(absent)}.")
     return keep
@@ -145,11 +165,12 @@ def in_segments(grid: Grid, segments: NDArray[np.object_], options: Options) -> 
     elif wanted == {"all"} or (not wanted and len(set(folded)) == 1):
         wanted = {name for name in folded if is_total(name)} or set(folded)
     if not wanted or wanted - set(folded):
-        cause = (
-            f"its segments are {listing(map(quoted, names), 20)}. Choose with --segment NAME, "
-            "or add them up with --segment all."
+        cause = advice(
+            "its segments are {names}. Choose with {--segment} NAME, or add them up with "
+            "{--segment} all.",
+            names=listing(map(quoted, names), 20),
         )
-        error = UnknownSegmentError(str(grid.error(cause)))
+        error = UnknownSegmentError(grid.located(cause))
         error.segments = tuple(names)
         raise error
     chosen = np.isin(folded, list(wanted))
@@ -163,14 +184,30 @@ def _only_horizon(flows: Flows, options: Options) -> float:
     shown = " or ".join(f"{years:g}" for years in stated)
     if options.horizon is not None:
         if stated and options.horizon not in stated:
-            grid.note(f"The title's {shown}-year horizon gives way to --horizon.")
+            grid.note(
+                advice("The title's {shown}-year horizon gives way to {--horizon}.", shown=shown)
+            )
         return options.horizon
     if len(stated) > 1:
-        raise grid.error(f"by the title, the horizon is {shown} years. Say which with --horizon.")
+        raise grid.error(
+            advice(
+                "by the title, the horizon is {shown} years. Say which with {--horizon}.",
+                shown=shown,
+            )
+        )
     if stated:
-        grid.note(f"The {shown}-year horizon comes from the title. --horizon overrides it.")
+        grid.note(
+            advice(
+                "The {shown}-year horizon comes from the title. {--horizon} overrides it.",
+                shown=shown,
+            )
+        )
     elif "year" not in flows.keys:
-        grid.note("No horizon is stated, so one year is assumed. --horizon gives another.")
+        grid.note(
+            advice("No horizon is stated, so one year is assumed. {--horizon} gives another.")
+        )
     elif (steps := np.diff(np.unique(flows.keys["year"]))).size and steps.min() > 1:
-        grid.note("The years are not consecutive, but each is taken as one year (--horizon).")
+        grid.note(
+            advice("The years are not consecutive, but each is taken as one year ({--horizon}).")
+        )
     return stated[0] if stated else 1.0

@@ -7,6 +7,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.numbers import is_dash, is_missing, is_number, parse_number
 from bayesmig.inputs.cells.ratings import exit_state
@@ -144,12 +145,23 @@ def _unlabelled_rows(grid: Grid, body: list[int], used: list[int], options: Opti
     has_default_row = len(ratings) == place if ratings else absorbing
     if len(used) == len(body) and not has_default_row:
         raise grid.error(
-            "the matrix is square and has no labels, but its last row is not an absorbing default. "
-            "If it is transposed, turn it round; otherwise label it, or give --ratings."
+            advice(
+                "the matrix is square and has no labels, but its last row is not an absorbing "
+                "default. If it is transposed, turn it round; otherwise label it, or give "
+                "{--ratings}."
+            )
         )
     if ratings and len(ratings) != len(body) - has_default_row:
-        raise grid.error(f"--ratings lists {len(ratings)} ratings for {len(body)} rows.")
+        raise grid.error(
+            advice(
+                "{--ratings} lists {ratings} ratings for {body} rows.",
+                ratings=len(ratings),
+                body=len(body),
+            )
+        )
     if not ratings:
         ratings = [str(number + 1) for number in range(len(body) - has_default_row)]
-        grid.note("The rows have no labels, so they are numbered from the best (--ratings).")
+        grid.note(
+            advice("The rows have no labels, so they are numbered from the best ({--ratings}).")
+        )
     return [*ratings, DEFAULT] if has_default_row else ratings

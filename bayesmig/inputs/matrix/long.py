@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.records import Records, find_records
 from bayesmig.inputs.matrix.flows import KEY_ALIASES, SIZE, Flows, filled_down, read_keys
@@ -67,15 +68,21 @@ def _check_one_issuer_a_row(records: Records, pairs: pd.DataFrame) -> None:
     grid = records.grid
     if dated := [heading for heading in records.unused() if "date" in heading.lower()]:
         raise grid.error(
-            f"with the column {dated[0]!r} and no counts, this looks like a list of rating "
-            "actions. Read it as issuer histories with --columns "
-            f"rating={records.heading('to')}, or as one cohort with --columns ignore={dated[0]}.",
+            advice(
+                "with the column {dated!r} and no counts, this looks like a list of rating "
+                "actions. Read it as issuer histories with {--columns} rating={heading}, or as one "
+                "cohort with {--columns} ignore={dated}.",
+                dated=dated[0],
+                heading=records.heading("to"),
+            ),
             records.header,
         )
     if not pairs.duplicated().any():
         raise grid.error(
-            "no column of counts or rates was found. Name it with --columns count=HEADING "
-            "or --columns rate=HEADING.",
+            advice(
+                "no column of counts or rates was found. Name it with {--columns} count=HEADING or "
+                "{--columns} rate=HEADING."
+            ),
             records.header,
         )
     grid.note("There is no column of counts, so each row counts as one issuer.")

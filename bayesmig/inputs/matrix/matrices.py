@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesmig.errors import InputError
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Cells, Grid
 from bayesmig.inputs.cells.numbers import (
     Floats,
@@ -25,10 +26,6 @@ from bayesmig.inputs.text import counted, listing, quoted
 
 _LARGEST_COUNT = 1e12
 _SOME_STAY = 30  # of this many issuers, some keep their rating
-_TRANSPOSED = (
-    "The matrix looks transposed: rows must be the starting ratings. "
-    "--transpose turns it round, and --no-transpose reads it as it stands."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +76,17 @@ def add_up(flows: Flows, options: Options) -> Matrices:
     if flows.is_matrix and not options.ratings:
         flows.origin.refuse(
             (origin < n) & ~np.isin(origin, target),
-            "is an unknown rating: no column has it. If nobody ends in it, give --ratings.",
+            advice(
+                "is an unknown rating: no column has it. If nobody ends in it, give {--ratings}."
+            ),
         )
     elif not (options.ratings or scale.is_agency or numbered_order(scale.ratings)):
         flows.target.refuse(
             (target < n) & ~np.isin(target, origin),
-            "has no place on the scale, as nobody starts in it. Give --ratings, or name it with "
-            "--default-label or --withdrawn-label.",
+            advice(
+                "has no place on the scale, as nobody starts in it. Give {--ratings}, or name it "
+                "with {--default-label} or {--withdrawn-label}."
+            ),
         )
 
     def by_row(entries: NDArray[np.generic]) -> Floats:
@@ -205,8 +206,11 @@ def _scale(flows: Flows, numbers: Floats, options: Options) -> _Placed:
     best = min(by_columns, by_rows, key=lambda reading: reading.implausibility(numbers))
     if by_rows.scale.ratings != by_columns.scale.ratings:
         flows.grid.note(
-            "Rows and columns list the grades in different orders. The one that suits the moves "
-            f"was taken: {listing(best.scale.ratings, 30)}. --ratings gives another."
+            advice(
+                "Rows and columns list the grades in different orders. The one that suits the "
+                "moves was taken: {ratings}. {--ratings} gives another.",
+                ratings=listing(best.scale.ratings, 30),
+            )
         )
     return best
 
@@ -230,18 +234,18 @@ def _refuse_repeats(
         return
     again = int(repeated.argmax())
     first = int((pairs == pairs.iloc[again]).all(axis=1).argmax())
-    hint = (
+    hint = advice(
         "If the file stacks several tables, name the column that tells them apart with "
-        "--columns segment=HEADING, or choose one with --block."
+        "{--columns} segment=HEADING, or choose one with {--block}."
     )
     start, end = (quoted(cells[[again]].texts[0]) for cells in (flows.origin, flows.target))
     if not flows.is_matrix:
         earlier = flows.grid.address(int(flows.target.rows[first]))
-        raise flows.target.error(again, f"{start} to {end} is repeated from {earlier}. {hint}")
+        raise flows.target.error(again, f"{start} to {end} is repeated from {earlier}. " + hint)
     same_line = flows.origin.rows[first] == flows.origin.rows[again]
     if same_line and flows.origin.columns[first] == flows.origin.columns[again]:
         raise flows.target.error(again, f"the rating {end} is repeated.")
-    raise flows.origin.error(again, f"the rating {start} is repeated. {hint}")
+    raise flows.origin.error(again, f"the rating {start} is repeated. " + hint)
 
 
 def _check_exits(
@@ -259,12 +263,21 @@ def _check_exits(
             across, full, rtol=0.02
         )
     if is_backwards and options.transpose is None:
-        raise grid.error(f"its columns, not its rows, look like cohorts. {_TRANSPOSED}")
+        raise grid.error(
+            advice(
+                "its columns, not its rows, look like cohorts. The matrix looks transposed: rows "
+                "must be the starting ratings. {--transpose} turns it round, and {--no-transpose} "
+                "reads it as it stands."
+            )
+        )
     if not (target == n).any():
         if flows.is_matrix or not (scale.is_agency or options.default_label):
             raise grid.error(
-                "no default column was found, such as D or Default. If it has another name "
-                f"(perhaps {quoted(scale.ratings[-1])}), give it with --default-label."
+                advice(
+                    "no default column was found, such as D or Default. If it has another name "
+                    "(perhaps {ratings}), give it with {--default-label}.",
+                    ratings=quoted(scale.ratings[-1]),
+                )
             )
         grid.note("No row leads to default.")
     if values[n, :n].any() or values[n, n + 1]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.numbers import Floats, is_number, read_counts
 from bayesmig.inputs.cells.ratings import exit_state, loose_key
@@ -30,13 +31,22 @@ def given_sizes(
         return _by_name(grid, ratings, in_use, list(given.items()), options)
     if not isinstance(given, list | tuple | np.ndarray):
         size = _size(given)
-        grid.note(f"Every rating is taken to have {size:,.0f} issuers, as --issuers says.")
+        grid.note(
+            advice(
+                "Every rating is taken to have {size:,.0f} issuers, as {--issuers} says.", size=size
+            )
+        )
         return np.where(in_use, size, 0.0)
     sizes = np.zeros(len(ratings))
     if len(given) not in (len(ratings), sum(in_use)):
         raise grid.error(
-            f"--issuers has {len(given)} sizes for {len(ratings)} ratings. Give one for each of "
-            f"{listing(ratings, 30)}, in that order and without thousands separators."
+            advice(
+                "{--issuers} has {given} sizes for {ratings} ratings. Give one for each of "
+                "{other_ratings}, in that order and without thousands separators.",
+                given=len(given),
+                ratings=len(ratings),
+                other_ratings=listing(ratings, 30),
+            )
         )
     sizes[slice(None) if len(given) == len(ratings) else np.array(in_use)] = [*map(_size, given)]
     return sizes
@@ -55,7 +65,9 @@ def _parsed(options: Options) -> Any:
         try:
             return read_source(given, _listed_sizes, replace(options, sheet=None))
         except InputError as error:
-            raise InputError(f"--issuers must be {_FORMS}. {error}") from None
+            raise ReadingError(
+                advice("{--issuers} must be {forms}. {error}", forms=_FORMS, error=error)
+            ) from None
     return given
 
 
@@ -87,13 +99,17 @@ def _by_name(
             if exit_state(name, options) or is_total(name) or not _size(size):
                 continue
             raise grid.error(
-                f"--issuers names {name!r}, which is not among {listing(ratings, 30)}."
+                advice(
+                    "{--issuers} names {name!r}, which is not among {ratings}.",
+                    name=name,
+                    ratings=listing(ratings, 30),
+                )
             )
         if not np.isnan(sizes[place]):
-            raise grid.error(f"--issuers names {name!r} twice.")
+            raise grid.error(advice("{--issuers} names {name!r} twice.", name=name))
         sizes[place] = _size(size)
     if absent := np.array(ratings)[np.isnan(sizes) & in_use].tolist():
-        raise grid.error(f"--issuers has no size for {listing(absent)}.")
+        raise grid.error(advice("{--issuers} has no size for {absent}.", absent=listing(absent)))
     return np.nan_to_num(sizes)
 
 
@@ -104,5 +120,11 @@ def _size(value: Any) -> float:
         size = np.nan
     # "1.200" is not a size of one.
     if not (0 <= size <= 1e12 and size.is_integer()) or re.fullmatch(r"\d+\.000", str(value)):
-        raise InputError(f"--issuers takes whole numbers, zero or more, not {value!r}: {_FORMS}.")
+        raise ReadingError(
+            advice(
+                "{--issuers} takes whole numbers, zero or more, not {value!r}: {forms}.",
+                value=value,
+                forms=_FORMS,
+            )
+        )
     return size

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.numbers import Floats
 from bayesmig.inputs.matrix.flows import Flows, select
 from bayesmig.inputs.matrix.matrices import Matrices, add_up
@@ -35,8 +36,10 @@ def tabulate(flows: Flows, options: Options) -> TransitionTable:
     counts: NDArray[np.int64] | None
     if units == "counts":
         if matrices.says_percent:
-            raise grid.error("the numbers have per-cent signs, so they cannot be --units counts.")
-        options.refuse(grid.name, "counts (--units says otherwise)", "issuers")
+            raise grid.error(
+                advice("the numbers have per-cent signs, so they cannot be {--units} counts.")
+            )
+        options.refuse(grid.name, advice("counts ({--units} says otherwise)"), "issuers")
         counts = as_counts(matrices)
         rates = normalised(counts.astype(float))
     else:
@@ -67,19 +70,24 @@ def _counts_from_rates(
     sizes = stated_sizes(matrices, units)
     if options.issuers is not None:
         if sizes is not None:
-            grid.note("The file's row sizes give way to --issuers.")
+            grid.note(advice("The file's row sizes give way to {--issuers}."))
         if len(rates) > 1:
-            grid.note(f"The sizes from --issuers apply to each of the {len(rates)} matrices.")
+            grid.note(
+                advice(
+                    "The sizes from {--issuers} apply to each of the {rates} matrices.",
+                    rates=len(rates),
+                )
+            )
         given = given_sizes(grid, matrices.ratings, list(map(any, in_use.T)), options)
         sizes = np.broadcast_to(given, in_use.shape)
     elif sizes is None:
         return None
     elif (in_use & (sizes == 0)).any():
         raise matrices.row_error(
-            in_use & (sizes == 0), " but has no size. Add it, or give --issuers."
+            in_use & (sizes == 0), advice(" but has no size. Add it, or give {--issuers}.")
         )
     if not sizes[in_use].any():
-        raise grid.error("--issuers leaves no issuer in any row.")
+        raise grid.error(advice("{--issuers} leaves no issuer in any row."))
     for odd, remark in ((~in_use & (sizes > 0), "no rates"), (in_use & (sizes == 0), "no issuers")):
         if odd.any():
             names = listing(np.array(matrices.ratings)[odd.any(axis=0)])
@@ -96,8 +104,10 @@ def _without_unused_notches(matrices: Matrices) -> Matrices:
     if not is_grid or used[~is_letter].any():
         return matrices
     matrices.grid.note(
-        "Nobody starts or ends in a notch between the letter grades, so the scale is taken to be "
-        "letters. --ratings keeps the notches."
+        advice(
+            "Nobody starts or ends in a notch between the letter grades, so the scale is taken to "
+            "be letters. {--ratings} keeps the notches."
+        )
     )
     return replace(
         matrices,

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.numbers import Floats, is_whole
 from bayesmig.inputs.matrix.matrices import Matrices
 
@@ -27,7 +28,9 @@ def infer_units(matrices: Matrices, has_issuers: bool) -> str:
         return "fractions"
     near_100 = np.abs(sums - 100) <= 2
     if near_100.all():
-        matrices.grid.note("Rows sum to about 100, so they are read as per cents (--units).")
+        matrices.grid.note(
+            advice("Rows sum to about 100, so they are read as per cents ({--units}).")
+        )
         return "per cent"
     if sums.max() <= 102 and (has_issuers or (sizes is not None and (sums > sizes).any())):
         return "per cent"
@@ -38,11 +41,15 @@ def infer_units(matrices: Matrices, has_issuers: bool) -> str:
     if mostly_100 or (short_of_100 and not totals_agree):
         raise matrices.row_error(
             in_use & (np.abs(matrices.sums - 100) > 2),
-            ", and none is far above 100: these could be counts or whole per cents. "
-            "Give --units counts or --units percent.",
+            advice(
+                ", and none is far above 100: these could be counts or whole per cents. Give "
+                "{--units} counts or {--units} percent."
+            ),
         )
     if may_lack_nr and sums.min() >= 25:
-        matrices.grid.note("No row sums to over 102, but they are read as counts (--units).")
+        matrices.grid.note(
+            advice("No row sums to over 102, but they are read as counts ({--units}).")
+        )
     if any((np.abs(sums / full - 1) < 0.003).all() for full in (1_000, 10_000)):
         matrices.grid.note(
             "All rows have one size. If they are per mille or basis points, rescale them."
@@ -67,8 +74,11 @@ def as_counts(matrices: Matrices) -> NDArray[np.int64]:
         elif missing.any():
             raise matrices.row_error(
                 missing != 0,
-                f", but its stated size is {stated[missing != 0][0]:,.0f}. Correct it, give "
-                "--units percent if these are rates, or drop it with --columns ignore=HEADING.",
+                advice(
+                    ", but its stated size is {stated:,.0f}. Correct it, give {--units} percent if "
+                    "these are rates, or drop it with {--columns} ignore=HEADING.",
+                    stated=stated[missing != 0][0],
+                ),
             )
     if not is_whole(values).all():
         matrices.grid.note("The counts are not whole, so they were rounded, keeping row totals.")
@@ -96,8 +106,13 @@ def as_rates(matrices: Matrices, units: str) -> Floats:
         remedy = "" if matrices.has_withdrawals else " add an NR column if withdrawals explain it,"
         raise matrices.row_error(
             off,
-            f", not {full:g}, which is more than rounding explains. Look for a wrong or missing "
-            f"cell,{remedy} or give --units counts if these are not {units}.",
+            advice(
+                ", not {full:g}, which is more than rounding explains. Look for a wrong or missing "
+                "cell,{remedy} or give {--units} counts if these are not {units}.",
+                full=full,
+                remedy=remedy,
+                units=units,
+            ),
         )
     if (worst := np.abs(gaps).max()) > 1e-6:
         matrices.grid.note(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import BLANK, Grid
 from bayesmig.inputs.cells.numbers import is_dash, is_number
 from bayesmig.inputs.cells.periods import horizons_in_title, year_in_title
@@ -36,7 +37,7 @@ def find_wide(grid: Grid, options: Options) -> Flows | None:
     blocks, titled = _choose(grid, blocks, options)
     parts = [_flows(grid, block, key, options) for block in blocks]
     if len({(*part.keys, *part.cells) for part in parts}) > 1:
-        raise grid.error("its matrices have different columns. Choose one with --block.")
+        raise grid.error(advice("its matrices have different columns. Choose one with {--block}."))
     keys = [
         part.keys.assign(**{name: values[place] for name, values in titled.items()})
         for place, part in enumerate(parts)
@@ -51,7 +52,13 @@ def _choose(
     """The blocks to read, and the years or horizons that they take from their titles."""
     if options.block is not None:
         if options.block > len(blocks):
-            raise grid.error(f"--block is {options.block}, but there are {len(blocks)} matrices.")
+            raise grid.error(
+                advice(
+                    "{--block} is {block}, but there are {blocks} matrices.",
+                    block=options.block,
+                    blocks=len(blocks),
+                )
+            )
         return [blocks[options.block - 1]], {}
     roles = match_headings(grid.row(blocks[0].header), KEY_ALIASES, options.columns)
     if len(blocks) == 1 or roles.keys() & KEY_ALIASES.keys():
@@ -68,8 +75,12 @@ def _choose(
         )
         return blocks, titled
     grid.note(
-        f"There are {len(blocks)} matrices, and only the first was read. The next starts at "
-        f"{grid.address(blocks[1].rows[0])}; --block 2 reads it."
+        advice(
+            "There are {blocks} matrices, and only the first was read. The next starts at "
+            "{address}; {--block} 2 reads it.",
+            blocks=len(blocks),
+            address=grid.address(blocks[1].rows[0]),
+        )
     )
     return blocks[:1], {}
 
@@ -78,8 +89,11 @@ def _flows(grid: Grid, block: Block, key: Key, options: Options) -> Flows:
     header = grid.row(block.header)
     if options.transpose is None and re.fullmatch(r"(?i)to\W+from", header[block.column]):
         raise grid.error(
-            f"{quoted(header[block.column])} suggests that the starting ratings run across the "
-            "columns. Say so with --transpose, or deny it with --no-transpose.",
+            advice(
+                "{header} suggests that the starting ratings run across the columns. Say so with "
+                "{--transpose}, or deny it with {--no-transpose}.",
+                header=quoted(header[block.column]),
+            ),
             block.header,
             block.column,
         )
@@ -141,9 +155,13 @@ def _columns(
                 grid.note(f"Column not used: {heading or grid.address(block.header, column)}.")
         elif heading:
             raise grid.error(
-                f"{quoted(heading)} is an unknown rating or heading. Say what it is with "
-                f"--default-label, --withdrawn-label, --ratings, --columns size={heading} "
-                f"or --columns ignore={heading}.",
+                advice(
+                    "{heading} is an unknown rating or heading. Say what it is with "
+                    "{--default-label}, {--withdrawn-label}, {--ratings}, {--columns} "
+                    "size={other_heading} or {--columns} ignore={other_heading}.",
+                    heading=quoted(heading),
+                    other_heading=heading,
+                ),
                 block.header,
                 column,
             )

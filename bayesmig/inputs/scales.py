@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from bayesmig.inputs.text import clean, heading_key
@@ -40,6 +41,8 @@ def _single_grades() -> dict[str, Grade]:
     for sp, moodys in _NOTCHED.items():
         middle = SP_NOTCHES.index(sp)
         grades[sp.lower()] = grades[moodys.lower()] = Grade(middle - 1, middle + 1, sp, moodys)
+    for letters, number in product(("bbb", "bb", "ccc"), "123"):
+        grades[letters + number] = grades[grades[letters].moodys.lower() + number]
     return grades
 
 
@@ -84,8 +87,15 @@ def agency_grade(label: str) -> Grade | None:
     return Grade(best.first, worst.last, f"{best.sp}/{worst.sp}", f"{best.moodys}-{worst.moodys}")
 
 
+def is_ice(label: str) -> bool:
+    """Whether a label has Moody's numbers on S&P's letters, as ICE's indices do: BBB1 is BBB+."""
+    return bool(re.fullmatch(r"(bbb|bb|ccc) ?[123]", without_qualifier(label)))
+
+
 def is_moodys(label: str) -> bool:
     """Whether only Moody's would write this label."""
+    if is_ice(label):
+        return False
     return bool(re.search(r"[bc]a|[123]", without_qualifier(label))) or label in ("Aaa", "Aa")
 
 

@@ -49,6 +49,7 @@ class TransitionTable:
     units : What the source held: "counts", "fractions" or "per cent".
     source, sha256 : The name of the input and the hash of its bytes, for the audit trail.
     notes : Whatever the reader assumed, dropped or changed.
+    default_labels, withdrawn_labels : The source's own labels for those states.
     """
 
     ratings: tuple[str, ...]
@@ -60,6 +61,8 @@ class TransitionTable:
     source: str = "table"
     sha256: str = ""
     notes: tuple[str, ...] = ()
+    default_labels: tuple[str, ...] = ()
+    withdrawn_labels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(set(self.outcomes)) < len(self.outcomes):

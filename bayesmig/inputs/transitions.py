@@ -122,5 +122,10 @@ def parse_transitions(grid: Grid, options: Options) -> TransitionTable:
             )
         )
     check_scale(grid, table, is_listed=bool(options.ratings))
-    table = replace(table, **grid.provenance())
+    table = replace(
+        table,
+        default_labels=options.default_label,
+        withdrawn_labels=options.withdrawn_label,
+        **grid.provenance(),
+    )
     return table.to_letters() if options.letters else table

@@ -24,6 +24,11 @@ def banded(ratings, default="D"):
         ("Ca", SP_NOTCHES, "CC"),
         ("AA", MOODYS_NOTCHES, "Aa2"),
         ("BBB (low)", SP_NOTCHES, "BBB-"),
+        ("BBB2", SP_NOTCHES, "BBB"),
+        ("BBB1", SP_NOTCHES, "BBB+"),
+        ("BB3", MOODYS_NOTCHES, "Ba3"),
+        ("AA2", LETTERS, "AA"),
+        ("CCC3", LETTERS, "CCC/C"),
         ("(P)Baa1", LETTERS, "BBB"),
         ("A- *-", LETTERS, "A"),
         ("CCC+", LETTERS, "CCC/C"),
@@ -144,3 +149,16 @@ def test_letters_on_a_grid_of_notches():
     grid = letters.reindex(index=notches, columns=[*notches, "D"], fill_value=0)
     assert read_transitions(grid).to_frame().equals(read_transitions(letters).to_frame())
     assert list(read_transitions(grid, ratings=notches).ratings) == notches
+
+
+def test_a_table_of_ice_ratings_is_put_on_the_notches():
+    table = read_transitions(banded(["AA3", "A1", "A2", "BBB1", "BBB2", "BB3", "B1", "CCC2"]))
+    assert table.ratings == ("AA-", "A+", "A", "BBB+", "BBB", "BB-", "B+", "CCC")
+
+
+def test_a_table_remembers_its_own_labels_through_regrouping():
+    frame = banded(["A+", "A", "BBB"], default="99").assign(Closed=7)
+    table = read_transitions(frame, default_label=99, withdrawn_label="Closed", letters=True)
+    assert table.ratings == ("A", "BBB")
+    assert table.default_labels == ("99",)
+    assert table.withdrawn_labels == ("Closed",)

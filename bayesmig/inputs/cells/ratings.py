@@ -15,6 +15,7 @@ from bayesmig.inputs.scales import (
     agency_grade,
     agency_grades,
     is_default,
+    is_ice,
     is_moodys,
     is_withdrawn,
     rating_key,
@@ -159,6 +160,9 @@ def _agency(cells: Cells, grades: list[str]) -> tuple[list[str], dict[str, int]]
         return None
     sp_only = [label for label in grades if re.match(r"(?i)bb|cc|\w+[+-]$", bare[label])]
     moodys = [label for label in grades if is_moodys(bare[label])]
+    if any(map(is_ice, bare.values())):
+        # On this scale A1 and B2 are not Moody's.
+        moodys = [label for label in moodys if re.search("(?i)[bc]a", bare[label])]
     if sp_only and [label for label in moodys if bare[label] not in ("Aaa", "Aa")]:
         _refuse(
             cells,

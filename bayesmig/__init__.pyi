@@ -1,3 +1,4 @@
+from .core.check import Check as Check
 from .core.priors import Correlation as Correlation
 from .core.priors import LogNormal as LogNormal
 from .core.priors import RatePrior as RatePrior
@@ -58,10 +59,9 @@ from .risk.capital import capital as capital
 from .risk.irb import irb as irb
 from .risk.provisions import Accounting as Accounting
 from .risk.provisions import expected_credit_loss as expected_credit_loss
-from .risk.stress import reverse_stress as reverse_stress
+from .risk.reverse_stress import reverse_stress as reverse_stress
 from .risk.stress import stress as stress
 from .sampling.many import fit_many as fit_many
-from .validation.results import Check as Check
 from .validation.suite import validate as validate
 from .validation.withdrawals import withdrawal_sensitivity as withdrawal_sensitivity
 

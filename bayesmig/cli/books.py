@@ -58,7 +58,7 @@ def accounting(standard: Text, discount_rate: float | None) -> "Accounting":
 
 
 def loss_arguments(given: dict[str, Any], seed: int | None, progress: bool) -> dict[str, Any]:
-    from bayesmig.cli.specification import is_specification
+    from bayesmig.core.specification import is_specification
     from bayesmig.core.storage import is_saved_fit
     from bayesmig.inputs.quotes.rating_curves import read_rating_curves
 

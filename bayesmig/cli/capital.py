@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from bayesmig.cli import books, options, results, scenarios
+from bayesmig.cli import books, options, paths, results, scenarios
 from bayesmig.cli.output import AsJson
 from bayesmig.cli.portfolio_options import reads_book
 
@@ -49,7 +49,7 @@ def capital(
     from bayesmig.risk.irb import irb
     from bayesmig.risk.provisions import expected_credit_loss
 
-    results.check_tables_out([out], [source, portfolio, loss_options.get("curves")])
+    paths.check_tables_out([out], [source, portfolio, loss_options.get("curves")])
     book = books.read_book(portfolio, interval, book_options)
     by = by and require.choice("--by", by, GROUPS)
     rules, views = (
@@ -57,7 +57,7 @@ def capital(
         list(map(scenarios.read_scenario, scenario or [])),
     )
     fit, some = results.obtain_fit(source, seed, progress), options.given(draws=draws)
-    results.refuse_sources(fit, out)
+    paths.refuse_sources(fit, out)
     weights = irb(fit, book, **options.given(floor=floor), **some)
     provisions = expected_credit_loss(fit, book, views or None, accounting=rules, seed=seed, **some)
     losses = books.loss_arguments(loss_options, seed, progress)

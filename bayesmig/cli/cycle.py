@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from bayesmig.cli import options, results, scenarios
+from bayesmig.cli import options, paths, results, scenarios
 from bayesmig.cli.cluster import Scheduler, executor_at
 from bayesmig.cli.output import NOT_CONVERGED, AsJson, note, print_json
 from bayesmig.cli.read import read_either
@@ -14,7 +14,7 @@ from bayesmig.cli.reading import Request, print_notes, takes_source
 from bayesmig.errors import InputError
 
 if TYPE_CHECKING:
-    from bayesmig.cli.specification import Specification
+    from bayesmig.core.specification import Specification
     from bayesmig.cycle.fit import CycleFit
     from bayesmig.cycle.scenario import Scenario
 
@@ -69,7 +69,7 @@ def cycle(
 
     require.number("--interval", interval, above=0, below=1)
     require.whole_number("--years", years, at_least=1, at_most=MOST_YEARS)
-    results.check_fit_path(out)
+    paths.check_fit_path(out)
     views = scenarios.from_options(scenario, replay, quantile, path, macro_path)
     chosen = options.given(
         order=order,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from bayesmig.cli import options, results
+from bayesmig.cli import options, paths, results
 from bayesmig.cli.cluster import Scheduler
 from bayesmig.cli.output import NOT_CONVERGED, AsJson, note, print_json
 from bayesmig.cli.reading import Request, print_notes, takes_source
@@ -14,7 +14,7 @@ from bayesmig.cli.segments import fit_segments
 from bayesmig.errors import InputError
 
 if TYPE_CHECKING:
-    from bayesmig.cli.specification import Specification
+    from bayesmig.core.specification import Specification
     from bayesmig.migration.point import PointFit
 
 Text = str | None
@@ -80,7 +80,7 @@ def fit(
         tables = read_segments(request.source, **request.options)
     else:
         options.refuse("without --each-segment", scheduler=scheduler)
-        results.check_fit_path(out)
+        paths.check_fit_path(out)
         tables = {"": read_transitions(request.source, **request.options)}
     for name, table in tables.items():
         print_notes(f"{name}: {text}" if name else text for text in table.notes)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from bayesmig.cli import options, results
+from bayesmig.cli import options, paths, results
 from bayesmig.cli.output import NOT_CONVERGED, AsJson, note
 from bayesmig.cli.reading import print_notes
 from bayesmig.errors import InputError
 
 if TYPE_CHECKING:
-    from bayesmig.cli.specification import Specification
+    from bayesmig.core.specification import Specification
     from bayesmig.market.fit import MarketFit
 
 SECTIONS = ("curve",)
@@ -81,19 +81,19 @@ def market(
 ) -> None:
     """Fit bond or CDS quotes, and show spread and volatility curves with credible intervals."""
     given = options.given(**locals())
-    from bayesmig.cli import market_output
     from bayesmig.core import require
     from bayesmig.core.settings import Sampling
     from bayesmig.core.storage import is_saved_fit
     from bayesmig.inputs.export import write_table
     from bayesmig.inputs.quotes.reader import read_quotes
+    from bayesmig.market import display
     from bayesmig.market.chain import check_maturities
     from bayesmig.market.model import MarketModel
 
     years = sorted(set(check_maturities(options.numbers("--maturities", maturities)).tolist()))
     require.number("--interval", interval, above=0, below=1)
-    results.check_fit_path(out)
-    results.check_tables_out([spreads, residuals], [source, curve])
+    paths.check_fit_path(out)
+    paths.check_tables_out([spreads, residuals], [source, curve])
     if point and (out or spreads or residuals or compare or identifiability):
         raise InputError("A point fit has no draws to save or use. Use --json to keep its figures.")
     reading, chosen = _arguments(given, read_quotes), _arguments(given, MarketModel)
@@ -114,7 +114,7 @@ def market(
     if model and point:
         found = model.point_fit()
         print_notes(model._design.notes)
-        market_output.show_point(found, years, model._design.curve_convention, as_json)
+        display.show_point(found, years, model._design.curve_convention, as_json)
         if not found.converged:
             note("NOT CONVERGED: the optimiser stopped early. Try knots, or a simpler clock.")
             raise typer.Exit(NOT_CONVERGED)
@@ -127,19 +127,19 @@ def market(
         else results.obtain_fit(source, kind="market")
     )
     results.save(fit, out)
-    results.refuse_sources(fit, spreads, residuals)
-    parts = [market_output.curves(fit, years, interval)]
+    paths.refuse_sources(fit, spreads, residuals)
+    parts = [display.curves(fit, years, interval)]
     if earlier:
-        parts.append(market_output.default_ratio(fit, earlier, years, interval))
+        parts.append(display.default_ratio(fit, earlier, years, interval))
     if identifiability:
-        parts.append(market_output.identifiability(fit, progress))
+        parts.append(display.identifiability(fit, progress))
     if spreads:
         write_table(fit.summary(years, interval), spreads)
     if residuals:
         write_table(fit.residuals(interval), residuals)
     for path in filter(None, (spreads, residuals)):
         note(f"Saved {path}")
-    market_output.show_parts(fit, parts, as_json)
+    display.show_parts(fit, parts, as_json)
     results.exit_unless_converged(fit)
 
 
@@ -195,8 +195,8 @@ def from_specification(specification: "Specification", running: dict[str, Any]) 
 
 
 def show(fit: "MarketFit", as_json: bool) -> None:
-    from bayesmig.cli import market_output
     from bayesmig.core.summary import INTERVAL
+    from bayesmig.market import display
     from bayesmig.market.fit import MATURITIES
 
-    market_output.show_parts(fit, [market_output.curves(fit, MATURITIES, INTERVAL)], as_json)
+    display.show_parts(fit, [market_output.curves(fit, MATURITIES, INTERVAL)], as_json)

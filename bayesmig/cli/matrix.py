@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bayesmig.cli import options, results
+from bayesmig.cli import options, paths, results
 from bayesmig.cli.output import AsJson, note, print_json
 
 TITLES = {
@@ -32,9 +32,9 @@ def matrix(
     from bayesmig.markov.curves import check_horizon
 
     check_horizon(horizon)
-    results.check_tables_out([out], [source])
+    paths.check_tables_out([out], [source])
     fit = results.obtain_fit(source, seed, progress)
-    results.refuse_sources(fit, out)
+    paths.refuse_sources(fit, out)
     draws = fit.transition_matrix(horizon).rename(rating="from")
     title = TITLES[fit.kind]
     cells = intervals(draws, interval)

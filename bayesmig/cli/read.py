@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesmig.cli.output import AsJson, note, print_json
+from bayesmig.cli.paths import check_tables_out
 from bayesmig.cli.reading import Request, print_notes, takes_source
-from bayesmig.cli.results import check_tables_out
 
 if TYPE_CHECKING:
     import pandas as pd

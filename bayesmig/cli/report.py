@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from bayesmig.cli import books, options, results, scenarios, validate
+from bayesmig.cli import books, options, paths, results, scenarios, validate
 from bayesmig.cli.cluster import Scheduler, executor_at
 from bayesmig.cli.output import AsJson, note, print_json
 from bayesmig.cli.portfolio_options import reads_book
@@ -55,7 +55,7 @@ def report(
     from bayesmig.validation.results import tally
 
     check_report_path(out)
-    results.refuse_inputs([out], [*sources, new, portfolio, loss_options.get("curves")])
+    paths.refuse_inputs([out], [*sources, new, portfolio, loss_options.get("curves")])
     if portfolio is None:
         options.refuse(
             "without --portfolio",

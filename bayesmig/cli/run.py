@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bayesmig.cli import options, results
+from bayesmig.cli import options, paths, results
 from bayesmig.cli.output import AsJson
 
 
@@ -18,11 +18,11 @@ def run(
     progress: options.Progress = True,
 ) -> None:
     """Run the calibration that a TOML specification describes."""
-    from bayesmig.cli import specification
+    from bayesmig.core import specification
 
     calibration = specification.read(source)
     out = out or calibration.out
-    results.check_fit_path(out)
+    paths.check_fit_path(out)
     fit = calibration.fit(seed=seed, progress=progress)
     results.save(fit, out)
     calibration.kind.show(fit, as_json)

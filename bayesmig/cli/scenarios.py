@@ -58,8 +58,8 @@ def _paths(option: str, texts: list[str]) -> dict[str, list[float]]:
 
 
 def read_scenario(source: str) -> "Scenario":
-    from bayesmig.cli.specification import read_toml
     from bayesmig.core import require
+    from bayesmig.core.specification import read_toml
     from bayesmig.cycle.scenario import Scenario
 
     bundled = {file.stem: file for file in (bundled_folder("models") / "scenarios").glob("*.toml")}

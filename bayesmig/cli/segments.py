@@ -11,6 +11,7 @@ import typer
 from bayesmig.cli import results
 from bayesmig.cli.cluster import executor_at
 from bayesmig.cli.output import NOT_CONVERGED, note, print_json
+from bayesmig.cli.paths import check_fit_path
 from bayesmig.errors import InputError
 
 LONGEST_NAME = 50
@@ -86,5 +87,5 @@ def _paths(folder: Path, names: Iterable[str]) -> dict[str, Path]:
         stems = chain([base], (f"{base}-{number}" for number in count(2)))
         stem = next(stem for stem in stems if stem.casefold() not in taken)
         paths[name] = folder / f"{stem}.nc"
-        results.check_fit_path(paths[name])
+        check_fit_path(paths[name])
     return paths

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from bayesmig.cli import books, options, results, scenarios
+from bayesmig.cli import books, options, paths, results, scenarios
 from bayesmig.cli.output import AsJson
 from bayesmig.cli.portfolio_options import reads_book
 
@@ -46,15 +46,16 @@ def stress(
 
     from bayesmig.core.summary import Summary
     from bayesmig.risk import stress as projection
+    from bayesmig.risk.reverse_stress import reverse_stress
 
-    results.check_tables_out([out], [source, portfolio])
+    paths.check_tables_out([out], [source, portfolio])
     book = books.read_book(portfolio, interval, book_options)
     views = scenarios.from_options(scenario, replay, quantile, path, macro_path)
     rules, some = books.accounting(standard, discount_rate), options.given(draws=draws)
     fit, tables = results.obtain_fit(CYCLES.get(source, source), seed, progress), {}
-    results.refuse_sources(fit, out)
+    paths.refuse_sources(fit, out)
     if reverse is not None:
-        found = projection.reverse_stress(fit, book, reverse, years, **some)
+        found = reverse_stress(fit, book, reverse, years, **some)
         tables["reverse"] = found.summary(interval)
         views.append(found.scenario)
     views = views or [scenarios.read_scenario("adverse")]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from bayesmig.cli import options, reading, results
+from bayesmig.cli import options, paths, reading, results
 from bayesmig.cli.cluster import Scheduler, executor_at
 from bayesmig.cli.output import CHECK_FAILED, AsJson, note, print_json
 
@@ -53,16 +53,16 @@ def validate(
     new_options: dict[str, Any],
 ) -> None:
     """Check a fit, and show the findings worst first. --out writes a row for each check."""
+    from bayesmig.core.check import NOT_RUN
     from bayesmig.core.summary import paragraph
     from bayesmig.inputs.export import write_table
     from bayesmig.validation import suite
-    from bayesmig.validation.results import NOT_RUN
 
-    results.check_tables_out([out], [source, new])
+    paths.check_tables_out([out], [source, new])
     table, names = read_new(new, new_options), None if only is None else options.labels(only)
     with executor_at(scheduler) as executor:
         fit = results.obtain_fit(source, seed, progress)
-        results.refuse_sources(fit, out)
+        paths.refuse_sources(fit, out)
         found = suite.validate(
             fit,
             table,

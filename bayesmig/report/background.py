@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesmig.core.blocks import Block, Bullets, Picture, Table, Text
 from bayesmig.core.parameters import INFORMED, INVERSES
 from bayesmig.core.priors import Z_975
-from bayesmig.report.blocks import Block, Bullets, Picture, Table, Text
 from bayesmig.report.plots.posterior import plot_prior_against_posterior
 from bayesmig.report.study import Study
 from bayesmig.validation.prior_sensitivity import prior_name, priors_in_use

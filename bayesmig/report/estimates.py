@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmig.core.blocks import Block, Picture, Table, Text
+from bayesmig.core.check import readable
 from bayesmig.core.summary import (
     INTERVAL,
     interval_grid,
@@ -19,11 +21,9 @@ from bayesmig.market.fit import MATURITIES
 from bayesmig.market.plots import plot_spectra, plot_spreads
 from bayesmig.migration.comparison import compare
 from bayesmig.migration.fit import HORIZONS
-from bayesmig.report.blocks import Block, Picture, Table, Text
 from bayesmig.report.plots.matrices import plot_generator, plot_matrix
 from bayesmig.report.plots.posterior import plot_default_probability
 from bayesmig.report.study import Study
-from bayesmig.validation.results import readable
 
 SHOWN = f"mean ({INTERVAL:.0%} interval)"
 FORECAST_YEARS = 3

@@ -13,6 +13,8 @@ from typing import Any
 import jinja2
 
 from bayesmig.core import require
+from bayesmig.core.blocks import Block, Text
+from bayesmig.core.check import VERDICTS
 from bayesmig.cycle.scenario import Scenario
 from bayesmig.errors import InputError, quiet_fit_warnings
 from bayesmig.files import check_writable, replacing
@@ -20,12 +22,12 @@ from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.report import background, estimates, provenance
 from bayesmig.report import portfolio as books
-from bayesmig.report.blocks import Block, Section, Text
+from bayesmig.report.blocks import Section
 from bayesmig.report.study import Study
 from bayesmig.risk.capital import capital
 from bayesmig.risk.provisions import Accounting
-from bayesmig.validation.checks.rule import OF_ANY, OF_COUNTS, Subject
-from bayesmig.validation.results import VERDICTS, Validation, tally
+from bayesmig.validation.checks.subject import OF_ANY, OF_COUNTS, Subject
+from bayesmig.validation.results import Validation, tally
 from bayesmig.validation.suite import RULES, check_fit
 
 TITLE = "Validation report"

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmig.core.blocks import Block, Bullets, Picture, Table, Text
 from bayesmig.core.summary import interval_grid, interval_text, years_text
 from bayesmig.cycle.scenario import Scenario, check_scenarios
 from bayesmig.errors import InputError
 from bayesmig.inputs.portfolios.table import Portfolio
-from bayesmig.report.blocks import Block, Bullets, Picture, Table, Text
 from bayesmig.report.estimates import SHOWN, median_down_factor
 from bayesmig.report.plots.risk import PROJECTED, plot_loss, plot_stress
 from bayesmig.report.study import Study

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from bayesmig.report.blocks import Verdict
-from bayesmig.validation.checks.rule import Subject
+from bayesmig.validation.checks.subject import Subject
 from bayesmig.validation.results import Validation
 from bayesmig.validation.suite import run_checks
 

@@ -8,15 +8,9 @@ from bayesmig.core import require
 from bayesmig.core.fit import Fit
 from bayesmig.errors import InputError
 from bayesmig.inputs.table import TransitionTable
-from bayesmig.validation.checks import (
-    market,
-    out_of_time,
-    predictive,
-    sensitivity,
-    soundness,
-    stability,
-)
-from bayesmig.validation.checks.rule import Subject
+from bayesmig.market import checks as market
+from bayesmig.validation.checks import out_of_time, predictive, sensitivity, soundness, stability
+from bayesmig.validation.checks.subject import Subject
 from bayesmig.validation.results import Validation
 
 # Among checks with one verdict, the more serious comes first.

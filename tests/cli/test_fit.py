@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bayesmig as bm
-from bayesmig.cli import specification
+from bayesmig.core import specification
 
 
 def test_fit_prints_pds_beside_the_observed_rates(command):

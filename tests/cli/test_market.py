@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesmig as bm
-from bayesmig.cli import specification
+from bayesmig.core import specification
 
 SAVED = Path(__file__).parents[1] / "fits" / "saved" / "market-format-1.nc"
 

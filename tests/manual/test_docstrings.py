@@ -23,7 +23,7 @@ RETURNED = [
     "risk.capital.Capital",
     "risk.irb.RiskWeights",
     "risk.provisions.ExpectedCreditLoss",
-    "risk.stress.ReverseStress",
+    "risk.reverse_stress.ReverseStress",
     "risk.stress.StressTest",
     "sampling.many.Fits",
     "validation.results.Validation",

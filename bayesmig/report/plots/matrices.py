@@ -1,28 +1,22 @@
 """Transition matrices and generators, as tables shaded by size."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 from scipy.special import ndtri
 
-from bayesmig.core.canvas import describe, finish, panels, plain, require
+from bayesmig.core.canvas import describe, finish, panels, require
+from bayesmig.core.heatmap import DEEPEST_RESIDUAL, _grid, _height, _shade
 from bayesmig.core.summary import years_text
 from bayesmig.cycle.fit import CycleFit
 from bayesmig.inputs.table import DEFAULT
 from bayesmig.market.chain import MarketChain
 from bayesmig.market.fit import MarketFit
-from bayesmig.markov.jit import Floats
 from bayesmig.markov.tdst import TDST
 from bayesmig.migration.fit import MigrationFit
-from bayesmig.validation.prediction import own_prediction
-
-MOST_NUMBERED = 25
-# The colours end at these values, and the numbers go on.
-PALEST, DEEPEST_RESIDUAL = 1e-4, 6
+from bayesmig.migration.prediction import own_prediction
 
 
 def plot_matrix(
@@ -77,58 +71,3 @@ def plot_generator(fit: Any, *, ax: Any = None) -> Any:
     name = "Risk-neutral generator" if isinstance(fit, MarketFit | MarketChain) else "Generator"
     describe(axes, f"{name}, in per cent a year")
     return finish([axes], getattr(fit, "warnings", ()))
-
-
-def _height(ratings: Sequence[str]) -> float:
-    return min(0.75 + 0.14 * len(ratings), 4.5) + 0.35 * (len(ratings) <= 10)
-
-
-def _shade(ax: Axes, values: Floats, rows: Sequence[str], columns: Sequence[str]) -> None:
-    sizes = np.maximum(np.abs(values), PALEST)
-    _grid(ax, sizes, np.vectorize(_per_cent)(values), rows, columns, "Blues", LogNorm(PALEST, 3))
-
-
-def _per_cent(share: float) -> str:
-    """As agencies print it, except that only a true zero reads as zero.
-
-    >>> [_per_cent(x) for x in (0.8765, 0.00123, 1e-7, 0, -1.5)]
-    ['87.6', '0.12', '<.01', '0', '-150']
-    """
-    value = 100 * share
-    if not value or np.isnan(value):
-        return "0" if value == 0 else "–"
-    size = abs(value)
-    return (
-        "<.01" if size < 0.005 else f"{value:.{2 if size < 9.995 else 1 if size < 99.95 else 0}f}"
-    )
-
-
-def _grid(
-    ax: Axes,
-    values: Floats,
-    texts: np.ndarray,
-    rows: Sequence[str],
-    columns: Sequence[str],
-    colours: str,
-    scale: Normalize,
-) -> None:
-    mesh = ax.pcolormesh(values, cmap=colours, norm=scale, edgecolors="white", linewidth=0.5)
-    size = 8 if len(rows) <= 10 else 6.5 if len(rows) <= 20 else 5
-    if len(rows) <= MOST_NUMBERED:
-        is_dark = mesh.to_rgba(values)[..., :3] @ [0.3, 0.59, 0.11] < 0.55
-        for row, column in np.argwhere(texts != ""):
-            colour = (
-                "white" if is_dark[row, column] and np.isfinite(values[row, column]) else "black"
-            )
-            text = ax.text(column + 0.5, row + 0.5, texts[row, column], color=colour, fontsize=size)
-            text.set(ha="center", va="center_baseline", in_layout=False)
-    labels = list(map(plain, columns))
-    slanted: dict[str, Any] = (
-        {"rotation": 30, "ha": "left"} if max(map(len, labels)) * len(labels) * size > 750 else {}
-    )
-    ax.xaxis.tick_top()
-    ax.set_xticks(np.arange(len(columns)) + 0.5, labels, **slanted)
-    ax.set_yticks(np.arange(len(rows)) + 0.5, list(map(plain, rows)))
-    ax.set_ylim(len(rows), 0)
-    ax.tick_params(length=0, labelsize=size + 0.5)
-    ax.spines[:].set_visible(False)

@@ -3,24 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from bayesmig.core.check import p_text
+from bayesmig.core.criteria import OURS, NotRunError, verdict_of
+from bayesmig.core.p_values import two_sided
 from bayesmig.core.summary import INTERVAL, per_cent, tails, years_text
 from bayesmig.inputs.text import counted, listing
 from bayesmig.migration.misfit import FALSE_ALARM_RATE, MATERIAL_RATIO, differ_materially
+from bayesmig.migration.prediction import Prediction
 from bayesmig.validation.checks.predictive import SIGNIFICANT, beyond_chance
-from bayesmig.validation.checks.rule import (
-    ECB,
-    OF_COUNTS,
-    OURS,
-    Finding,
-    NotRunError,
-    Subject,
-    in_table,
-    rule,
-    verdict_of,
-)
+from bayesmig.validation.checks.subject import ECB, OF_COUNTS, Finding, Subject, in_table, rule
 from bayesmig.validation.classical import jeffreys_p_value
-from bayesmig.validation.prediction import Prediction, two_sided
-from bayesmig.validation.results import p_text
 
 EVENTS = ("upgrades", "downgrades", "defaults")
 WHOLE = "the whole table"

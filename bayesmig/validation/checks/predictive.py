@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import kl_div
 
+from bayesmig.core.criteria import OURS, verdict_of
+from bayesmig.core.p_values import tail_share, two_sided
 from bayesmig.inputs.table import DEFAULT
 from bayesmig.inputs.text import counted, listing
 from bayesmig.migration import misfit
 from bayesmig.migration.design import COUNT_DIMS
 from bayesmig.migration.misfit import ALL_PERIODS, FALSE_ALARM_RATE, MATERIAL_RATIO
-from bayesmig.validation.checks.rule import OF_COUNTS, OURS, Finding, Subject, rule, verdict_of
-from bayesmig.validation.prediction import tail_share, two_sided
+from bayesmig.validation.checks.subject import OF_COUNTS, Finding, Subject, rule
 
 MOST_MISPLACED = 0.02
 PREDICTIVE = f"A posterior predictive check (Gelman, Meng and Stern, 1996). {OURS}"

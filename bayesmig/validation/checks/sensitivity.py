@@ -2,20 +2,12 @@
 
 import pandas as pd
 
+from bayesmig.core.check import WARNING
+from bayesmig.core.criteria import OURS, NotRunError, verdict_of
 from bayesmig.core.summary import INTERVAL
 from bayesmig.inputs.text import listing
-from bayesmig.validation.checks.rule import (
-    OF_ANY,
-    OF_COUNTS,
-    OURS,
-    Finding,
-    NotRunError,
-    Subject,
-    rule,
-    verdict_of,
-)
+from bayesmig.validation.checks.subject import OF_ANY, OF_COUNTS, Finding, Subject, rule
 from bayesmig.validation.prior_sensitivity import EARLIER_ERROR, prior_sensitivity
-from bayesmig.validation.results import WARNING
 from bayesmig.validation.withdrawals import AS_FITTED, TILTS, withdrawal_sensitivity
 
 # In posterior standard deviations.

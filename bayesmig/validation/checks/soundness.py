@@ -4,6 +4,8 @@ from itertools import pairwise
 
 import pandas as pd
 
+from bayesmig.core.check import FAILED
+from bayesmig.core.criteria import OURS, NotRunError, verdict_of
 from bayesmig.core.diagnostics import MAX_RHAT, MIN_ESS
 from bayesmig.core.summary import per_cent
 from bayesmig.inputs.text import counted
@@ -14,17 +16,8 @@ from bayesmig.migration.calibration import (
 )
 from bayesmig.migration.fit import HORIZONS
 from bayesmig.sampling.jobs import EveryJobFailedError
-from bayesmig.validation.checks.rule import (
-    OF_ANY,
-    OURS,
-    Finding,
-    NotRunError,
-    Subject,
-    rule,
-    verdict_of,
-)
+from bayesmig.validation.checks.subject import OF_ANY, Finding, Subject, rule
 from bayesmig.validation.refits import model_of
-from bayesmig.validation.results import FAILED
 
 SURELY_INVERTED = 0.95
 

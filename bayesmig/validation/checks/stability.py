@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayesmig.core.check import p_text
+from bayesmig.core.criteria import OURS, NotRunError, verdict_of
+from bayesmig.core.p_values import tail_share, two_sided
 from bayesmig.core.summary import INTERVAL, tails, years_text
 from bayesmig.inputs.text import counted
 from bayesmig.migration.misfit import FALSE_ALARM_RATE
@@ -11,18 +14,7 @@ from bayesmig.migration.observation import Observation
 from bayesmig.validation import classical
 from bayesmig.validation.checks.out_of_time import WHOLE
 from bayesmig.validation.checks.predictive import SIGNIFICANT, beyond_chance
-from bayesmig.validation.checks.rule import (
-    ECB,
-    OF_COUNTS,
-    OURS,
-    Finding,
-    NotRunError,
-    Subject,
-    rule,
-    verdict_of,
-)
-from bayesmig.validation.prediction import tail_share, two_sided
-from bayesmig.validation.results import p_text
+from bayesmig.validation.checks.subject import ECB, OF_COUNTS, Finding, Subject, rule
 
 BANDWIDTH_GAP = 0.05
 

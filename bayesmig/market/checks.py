@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from bayesmig.core.check import WARNING
+from bayesmig.core.criteria import OURS, verdict_of
 from bayesmig.core.parameters import INFORMED
 from bayesmig.core.settings import Sampling
 from bayesmig.inputs.text import listing
 from bayesmig.market import misfit
 from bayesmig.market.identifiability import OUTPUT_MATURITY, VISIBLE, penalty_effect
 from bayesmig.sampling.many import fit_quietly
-from bayesmig.validation.checks.rule import OURS, Finding, Subject, rule, verdict_of
 from bayesmig.validation.checks.sensitivity import MATERIAL_CHANGE
+from bayesmig.validation.checks.subject import Finding, Subject, rule
 from bayesmig.validation.refits import model_of
-from bayesmig.validation.results import WARNING
 
 
 @rule(

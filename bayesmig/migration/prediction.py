@@ -161,13 +161,3 @@ def _has_notches(ratings: tuple[str, ...]) -> bool:
     """Above CCC, which a table of letters may also split."""
     letters = [letter for letter in letter_grades(ratings) or () if not letter.startswith("C")]
     return len(set(letters)) < len(letters)
-
-
-def tail_share(simulated: Floats, observed: Floats) -> Floats:
-    """The simulated p-value of so large a statistic. The observed one counts among the draws."""
-    return (1 + (simulated >= observed).sum(axis=0)) / (1 + len(simulated))
-
-
-def two_sided(simulated: Floats, observed: Floats) -> Floats:
-    tails = tail_share(simulated, observed), tail_share(-simulated, -observed)
-    return np.minimum(2 * np.minimum(*tails), 1)

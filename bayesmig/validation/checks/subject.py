@@ -9,22 +9,18 @@ from typing import Any
 import pandas as pd
 
 from bayesmig.core import require
+from bayesmig.core.check import NOT_RUN, PASSED, WARNING, Check
+from bayesmig.core.criteria import NotRunError
 from bayesmig.core.summary import years_text
 from bayesmig.inputs.activity import ActivityTable
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.market.identifiability import market_spectra
 from bayesmig.migration.calibration import FEWEST_REPLICATES
-from bayesmig.validation.prediction import Prediction, new_prediction, own_prediction, years_covered
-from bayesmig.validation.results import FAILED, NOT_RUN, PASSED, WARNING, Check
+from bayesmig.migration.prediction import Prediction, new_prediction, own_prediction, years_covered
 
 Finding = tuple[str, str, pd.DataFrame]  # verdict, sentence and table
 OF_COUNTS, OF_ANY = ("migration", "cycle"), ("migration", "cycle", "market")
-OURS = "The limits are bayesmig's own."
 ECB = "ECB (2019), Instructions for reporting the validation results of internal models, section"
-
-
-class NotRunError(Exception):
-    """A check does not apply. The message says why."""
 
 
 @dataclass(eq=False)
@@ -119,7 +115,3 @@ def in_table(prediction: Prediction, which: str, one_horizon: bool = True) -> st
 
 def rule(title: str, kinds: tuple[str, ...], **details: Any) -> Callable[..., Rule]:
     return partial(Rule, title=title, kinds=kinds, **details)
-
-
-def verdict_of(failed: Any = False, warned: Any = False) -> str:
-    return FAILED if failed else WARNING if warned else PASSED

@@ -1,4 +1,5 @@
 from .core.check import Check as Check
+from .core.findings import Finding as Finding
 from .core.priors import Correlation as Correlation
 from .core.priors import LogNormal as LogNormal
 from .core.priors import RatePrior as RatePrior
@@ -13,6 +14,7 @@ from .cycle.spec import CyclePriors as CyclePriors
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .errors import MisfitWarning as MisfitWarning
+from .errors import SamplingError as SamplingError
 from .inputs.activity import ActivityTable as ActivityTable
 from .inputs.activity import read_activity as read_activity
 from .inputs.datasets import datasets as datasets
@@ -57,9 +59,9 @@ from .report.plots.risk import plot_loss as plot_loss
 from .report.plots.risk import plot_stress as plot_stress
 from .risk.capital import capital as capital
 from .risk.irb import irb as irb
-from .risk.provisions import Accounting as Accounting
 from .risk.provisions import expected_credit_loss as expected_credit_loss
 from .risk.reverse_stress import reverse_stress as reverse_stress
+from .risk.schedule import Accounting as Accounting
 from .risk.stress import stress as stress
 from .sampling.many import fit_many as fit_many
 from .validation.suite import validate as validate

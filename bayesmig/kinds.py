@@ -1,26 +1,65 @@
-"""Open a saved fit of any kind."""
+"""The kinds of fit that the package knows, and the way from a file or a fit to its kind."""
 
 import os
 from typing import Any
 
 from bayesmig.core import storage
+from bayesmig.core.findings import raise_warnings
 from bayesmig.core.fit import Fit
-from bayesmig.cycle.fit import CycleFit
+from bayesmig.core.kind import Kind
+from bayesmig.cycle.kind import CycleKind
 from bayesmig.errors import InputError
-from bayesmig.market.fit import MarketFit
-from bayesmig.migration.fit import MigrationFit
+from bayesmig.market.kind import MarketKind
+from bayesmig.migration.kind import MigrationKind
 
-KINDS: dict[str, type[Fit]] = {kind.kind: kind for kind in (MigrationFit, CycleFit, MarketFit)}
+# A new kind of fit needs its own folder, and an entry here. Reports follow this order.
+KINDS: list[Kind[Any]] = [MigrationKind(), CycleKind(), MarketKind()]
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """The fit that `save` wrote to `path`. Its warnings are raised again."""
-    trace, record = storage.read(path)
-    if record.get("kind") not in KINDS:
-        raise InputError(f"{path} holds a {record.get('kind')} fit. Upgrade bayesmig to read it.")
+def by_name() -> dict[str, Kind[Any]]:
+    return {kind.name: kind for kind in KINDS}
+
+
+def kind_of(fit: Fit) -> Kind[Any]:
+    return by_name()[fit.kind]
+
+
+def kinds_that_are(base: type) -> str:
+    """Such as "migration or cycle", for a message about the fits that would do."""
+    return " or ".join(kind.name for kind in KINDS if issubclass(kind.fit_class, base))
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a saved fit of any kind, from this release or an earlier one.
+
+    It needs no PyMC. The fit's warnings are raised again.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that `save` or `bayesmig fit --out` wrote.
+
+    Returns
+    -------
+    MigrationFit, CycleFit or MarketFit
+        The fit as it was saved, with its draws, data, settings and findings.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> model = bm.MigrationModel(bm.read_transitions("sp-letters"))
+    >>> model.fit(seed=1, progress=False).save("fit.nc")
+    >>> bm.load("fit.nc").description
+    'sp-letters: TDST, CMY clock'
+    """
+    saved = storage.read(path)
+    name = saved.record.get("kind")
+    if name not in by_name():
+        raise InputError(f"{path} holds a {name} fit. Upgrade bayesmig to read it.")
+    kind = by_name()[name]
     try:
-        fit = KINDS[record["kind"]](trace, record)
+        fit = kind.fit_class(saved.trace, kind.upgrade(saved.record, saved.format_version))
     except (KeyError, TypeError, ValueError) as error:
         raise storage.damaged(path, error) from error
-    fit._warn()
+    raise_warnings(fit.findings)
     return fit

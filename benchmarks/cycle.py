@@ -79,7 +79,7 @@ def speed() -> None:
     rows = [timed(name, each._graph().target, Sampling(seed=1)) for name, each in models.items()]
     show("Default settings, warm-up included", rows)
 
-    plain = CycleGraph(OnPyTensorExpm(model._design, robust=True), model.spec, None).target
+    plain = CycleGraph(OnPyTensorExpm(model.design, robust=True), model.spec, None).target
     targets = {"kernel": model._graph().target, "PyTensor's expm": replace(plain, shape="expm")}
     short = Sampling(draws=300, tune=200, chains=2, seed=1, target_accept=0.85)
     rows = [timed(name, target, short) for name, target in targets.items()]

@@ -13,7 +13,7 @@ from bayesmig.errors import quiet_fit_warnings
 from tests.support import quiet_fit
 
 plt.switch_backend("agg")
-pytest_plugins = ["tests.market.fixtures"]
+pytest_plugins = ["tests.market.fixtures", "tests.examples"]
 
 
 @pytest.fixture(autouse=True)

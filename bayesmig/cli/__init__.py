@@ -20,8 +20,8 @@ from bayesmig.cli import (
     stress,
     validate,
 )
-from bayesmig.cli.output import BAD_INPUT, note
-from bayesmig.errors import InputError, quiet_fit_warnings
+from bayesmig.cli.output import BAD_INPUT, CANNOT_RUN, UNFORESEEN, note
+from bayesmig.errors import InputError, SamplingError, quiet_fit_warnings
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -46,7 +46,7 @@ def overview(
     """Bayesian calibration of credit-rating migration models.
 
     Exit status: 0 done, 2 bad input, 3 finished and saved but not converged, 4 a check failed
-    under --strict.
+    under --strict, 5 the sampler or the machine failed, 1 a fault in bayesmig.
     """
 
 
@@ -72,6 +72,23 @@ def main() -> None:
     try:
         with quiet_fit_warnings():
             app(prog_name="bayesmig")
-    except InputError as error:
-        note(f"Error: {error}")
-        raise SystemExit(BAD_INPUT) from None
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        status, message = _explain(error)
+        note(f"Error: {message}")
+        raise SystemExit(status) from None
+
+
+def _explain(error: Exception) -> tuple[int, str]:
+    """The exit status and the message."""
+    if isinstance(error, InputError):
+        return BAD_INPUT, str(error)
+    if isinstance(error, SamplingError | OSError):
+        return CANNOT_RUN, str(error)
+    if isinstance(error, MemoryError):
+        return CANNOT_RUN, "There is not enough memory. Try fewer draws, chains or simulations."
+    return UNFORESEEN, (
+        f"bayesmig did not foresee this {type(error).__name__}: {error}\n"
+        "To report it with its traceback, run the command as `python -X dev -m bayesmig ...`."
+    )

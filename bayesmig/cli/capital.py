@@ -1,6 +1,6 @@
 """`bayesmig capital`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
@@ -8,6 +8,9 @@ from typer import Option
 from bayesmig.cli import books, options, paths, results, scenarios
 from bayesmig.cli.output import AsJson
 from bayesmig.cli.portfolio_options import reads_book
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Text = str | None
 
@@ -41,6 +44,7 @@ def capital(
     """
     import pandas as pd
 
+    from bayesmig.cli.obtain import obtain_fit
     from bayesmig.core import require
     from bayesmig.core.fit import Fit
     from bayesmig.core.summary import Summary, paragraph
@@ -52,25 +56,27 @@ def capital(
     paths.check_tables_out([out], [source, portfolio, loss_options.get("curves")])
     book = books.read_book(portfolio, interval, book_options)
     by = by and require.choice("--by", by, GROUPS)
-    rules, views = (
-        books.accounting(standard, discount_rate),
-        list(map(scenarios.read_scenario, scenario or [])),
-    )
-    fit, some = results.obtain_fit(source, seed, progress), options.given(draws=draws)
+    accounting = books.accounting(standard, discount_rate)
+    views = list(map(scenarios.read_scenario, scenario or []))
+    fit = obtain_fit(source, seed, progress)
     paths.refuse_sources(fit, out)
-    weights = irb(fit, book, **options.given(floor=floor), **some)
-    provisions = expected_credit_loss(fit, book, views or None, accounting=rules, seed=seed, **some)
+    weights = irb(fit, book, **options.given(floor=floor), draws=draws)
+    provisions = expected_credit_loss(
+        fit, book, views or None, accounting=accounting, seed=seed, draws=draws
+    )
     losses = books.loss_arguments(loss_options, seed, progress)
-    risk = simulate(fit, book, **losses, seed=seed, progress=progress, **some)
+    risk = simulate(fit, book, **losses, seed=seed, progress=progress, draws=draws)
     parts = {"capital": risk, "irb": weights, "provisions": provisions}
     tables = {name: part.summary(interval) for name, part in parts.items()}
-    written = figures = Summary.of(pd.concat(tables.values()), (), risk.warnings)
+    figures = Summary.of(pd.concat(tables.values()), (), risk.findings)
+    written = figures
     if by:
         first, *others = (part.contributions(by) for part in parts.values())
         added = {
             name: frame[name].to_numpy() for frame in others for name in frame if name not in first
         }
-        written = tables["contributions"] = Summary.of(first.assign(**added), (), risk.warnings)
+        written = Summary.of(first.assign(**added), (), risk.findings)
+        tables["contributions"] = written
     if not as_json:
         typer.echo(paragraph(risk.headline(interval)))
         _show(figures, written if by else None, interval)
@@ -82,7 +88,7 @@ def capital(
     )
 
 
-def _show(figures: Any, contributions: Any, interval: float) -> None:
+def _show(figures: Any, contributions: "pd.DataFrame | None", interval: float) -> None:
     from bayesmig.core.summary import interval_text
     from bayesmig.risk.results import NAMES, amount
 

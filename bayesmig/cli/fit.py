@@ -1,21 +1,16 @@
 """`bayesmig fit`."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-import typer
 from typer import Option
 
 from bayesmig.cli import options, paths, results
 from bayesmig.cli.cluster import Scheduler
-from bayesmig.cli.output import NOT_CONVERGED, AsJson, note, print_json
+from bayesmig.cli.output import AsJson
 from bayesmig.cli.reading import Request, print_notes, takes_source
 from bayesmig.cli.segments import fit_segments
 from bayesmig.errors import InputError
-
-if TYPE_CHECKING:
-    from bayesmig.core.specification import Specification
-    from bayesmig.migration.point import PointFit
 
 Text = str | None
 
@@ -25,7 +20,9 @@ def fit(
     request: Request,
     out: options.FitOut = None,
     as_json: AsJson = False,
-    horizons: Annotated[str, Option(help="The years at which to show PDs.")] = "1,3,5,10",
+    horizons: Annotated[
+        str, Option(help="When to show PDs: years, or tenors such as 6M.")
+    ] = "1,3,5,10",
     interval: options.Interval = 0.95,
     flexible: Annotated[bool, Option("--flexible", help="Let cells stray from TDST.")] = False,
     clock: Annotated[str, Option(help="cmy, gamma, inverse-gaussian or identity.")] = "cmy",
@@ -67,13 +64,15 @@ def fit(
     progress: options.Progress = True,
 ) -> None:
     """Fit a transition table, and show default probabilities with credible intervals."""
+    from bayesmig.cli.obtain import obtain
     from bayesmig.core import require
     from bayesmig.inputs.segments import read_segments
     from bayesmig.inputs.transitions import read_transitions
-    from bayesmig.markov.curves import check_horizons
+    from bayesmig.migration.display import default_table, point_table
+    from bayesmig.migration.fit import MigrationFit
     from bayesmig.migration.model import MigrationModel
 
-    years = sorted(set(check_horizons(options.numbers("--horizons", horizons)).tolist()))
+    years = options.horizons("--horizons", horizons)
     require.number("--interval", interval, above=0, below=1)
     if each_segment:
         options.refuse("with --each-segment", point=point or None)
@@ -94,7 +93,7 @@ def fit(
     priors = {}
     if prior is not None and prior_strength is not None:
         renamed = options.pairs("--prior-ratings", prior_ratings or "")
-        earlier = results.obtain_fit(prior, seed, progress, "migration")
+        earlier = obtain(MigrationFit, prior, seed, progress)
         priors["earlier"] = earlier.as_prior(prior_strength, renamed)
     make = partial(
         MigrationModel,
@@ -111,34 +110,18 @@ def fit(
     )
     if each_segment:
         running = {**settings, "seed": seed, "progress": progress}
-        fit_segments(tables, make, out, scheduler, as_json, (years, interval), **running)
+        fit_segments(tables, make, out, scheduler, as_json, years, interval, **running)
         return
     model = make(tables[""])
     if point:
-        _show_point(model.point_fit(weights or "equal"), years, as_json)
+        found = model.point_fit(weights or "equal")
+        results.show(point_table(found, years), as_json)
+        results.exit_unless_optimised(found.converged)
         return
     fitted = model.fit(**settings, seed=seed, progress=progress)
     results.save(fitted, out)
-    results.show_migration(fitted, as_json, years, interval)
+    results.show_fit(fitted, default_table(fitted, years, interval), as_json)
     results.exit_unless_converged(fitted)
-
-
-def from_specification(specification: "Specification", running: dict[str, Any]) -> Any:
-    """The model that a TOML file describes. `running` holds the seed and the progress flag."""
-    from bayesmig.core import require
-    from bayesmig.inputs.transitions import read_transitions
-    from bayesmig.migration.fit import MigrationFit
-    from bayesmig.migration.model import MigrationModel
-
-    chosen = specification.section("model", MigrationModel)
-    priors = specification.content.get("priors", {})
-    model = MigrationModel(specification.read("data", read_transitions), **chosen, priors=priors)
-    if "earlier" not in specification.content:
-        return model
-    source, arguments = specification.with_source("earlier", MigrationFit.as_prior)
-    require.number("strength in [earlier]", arguments.get("strength"), above=0)
-    earlier = results.obtain_fit(source, **running, kind="migration").as_prior(**arguments)
-    return model.replace(priors={**priors, "earlier": earlier})
 
 
 def _parse_group(text: str) -> tuple[str, Any]:
@@ -150,29 +133,3 @@ def _parse_group(text: str) -> tuple[str, Any]:
     weights = options.pairs("--group", states, ":")
     values = options.numbers("A weight in --group", ",".join(w or "?" for w in weights.values()))
     return rating.strip(), dict(zip(weights, values, strict=True))
-
-
-def _show_point(point: "PointFit", horizons: list[float], as_json: bool) -> None:
-    import numpy as np
-    import pandas as pd
-
-    from bayesmig.core.summary import per_cent, years_text
-
-    chain = point.chain
-    defaults = pd.DataFrame(chain.default_probability(horizons), point.ratings, horizons)
-    if as_json:
-        names = ("up", "down", "jump", "beta", "gamma")
-        long = defaults.rename_axis(index="rating", columns="horizon").stack()
-        print_json(
-            {"kl": point.kl, "converged": point.converged, "ratings": point.ratings}
-            | {name: np.asarray(getattr(chain, name)).tolist() for name in names}
-            | {"default_probability": results.records(long.rename("value"))}
-        )
-    else:
-        clock = "" if chain.gamma is None else f", beta {chain.beta:.4g}, gamma {chain.gamma:.4g}"
-        typer.echo(f"Point fit, without intervals: KL {point.kl:.6f}{clock}")
-        typer.echo("Default probability in per cent\n")
-        typer.echo(defaults.map(per_cent).rename(columns=years_text).to_string())
-    if not point.converged:
-        note("NOT CONVERGED: the optimiser stopped early. Try knots, or a simpler clock.")
-        raise typer.Exit(NOT_CONVERGED)

@@ -7,15 +7,12 @@ import typer
 from typer import Option
 
 from bayesmig.cli import options, paths, results
-from bayesmig.cli.output import NOT_CONVERGED, AsJson, note
+from bayesmig.cli.output import AsJson, note
 from bayesmig.cli.reading import print_notes
 from bayesmig.errors import InputError
 
 if TYPE_CHECKING:
-    from bayesmig.core.specification import Specification
-    from bayesmig.market.fit import MarketFit
-
-SECTIONS = ("curve",)
+    from bayesmig.market.model import MarketModel
 
 Text = str | None
 Number = float | None
@@ -28,7 +25,7 @@ def market(
     ],
     out: options.FitOut = None,
     as_json: AsJson = False,
-    maturities: Annotated[str, Option(help="The years at which to show curves.")] = "1,3,5,10",
+    maturities: Annotated[str, Option(help="Where to show curves: years, or tenors.")] = "1,3,5,10",
     interval: options.Interval = 0.95,
     spreads: Annotated[Path | None, Option(help="Write the spreads and volatilities.")] = None,
     residuals: Annotated[Path | None, Option(help="Write each quote's rich/cheap table.")] = None,
@@ -81,6 +78,7 @@ def market(
 ) -> None:
     """Fit bond or CDS quotes, and show spread and volatility curves with credible intervals."""
     given = options.given(**locals())
+    from bayesmig.cli.obtain import obtain
     from bayesmig.core import require
     from bayesmig.core.settings import Sampling
     from bayesmig.core.storage import is_saved_fit
@@ -88,71 +86,77 @@ def market(
     from bayesmig.inputs.quotes.reader import read_quotes
     from bayesmig.market import display
     from bayesmig.market.chain import check_maturities
+    from bayesmig.market.fit import MarketFit
     from bayesmig.market.model import MarketModel
+    from bayesmig.migration.fit import MigrationFit
 
-    years = sorted(set(check_maturities(options.numbers("--maturities", maturities)).tolist()))
+    years = options.horizons("--maturities", maturities)
+    check_maturities(years)
     require.number("--interval", interval, above=0, below=1)
     paths.check_fit_path(out)
     paths.check_tables_out([spreads, residuals], [source, curve])
     if point and (out or spreads or residuals or compare or identifiability):
         raise InputError("A point fit has no draws to save or use. Use --json to keep its figures.")
-    reading, chosen = _arguments(given, read_quotes), _arguments(given, MarketModel)
+    reading = _arguments(given, read_quotes)
+    chosen = _arguments(given, MarketModel)
     chosen |= {name: value for name, value in given.items() if name.startswith(("curve_", "knots"))}
     settings = _arguments(given, Sampling)
     Sampling(**settings)  # Refuse a bad value before any historical model is fitted.
 
     if is_saved_fit(source):
-        for name in [*reading, *chosen, *(settings.keys() - {"seed"}), *["point"] * point]:
-            raise InputError(
-                f"{source} is already fitted, so --{name.replace('_', '-')} is no use."
-            )
+        of_a_new_fit = reading | chosen | settings | {"seed": None, "point": point or None}
+        options.refuse(f"to {source}, which is already fitted", **of_a_new_fit)
         model = None
     else:
         quotes = read_quotes(source, **reading)
         print_notes(quotes.notes)
         model = MarketModel(quotes, **_model_arguments(chosen, seed, progress))
     if model and point:
-        found = model.point_fit()
-        print_notes(model._design.notes)
-        display.show_point(found, years, model._design.curve_convention, as_json)
-        if not found.converged:
-            note("NOT CONVERGED: the optimiser stopped early. Try knots, or a simpler clock.")
-            raise typer.Exit(NOT_CONVERGED)
+        _show_point(model, years, as_json)
         return
 
-    earlier = results.obtain_fit(compare, seed, progress, "migration") if compare else None
-    fit = (
-        model.fit(**settings, progress=progress)
-        if model
-        else results.obtain_fit(source, kind="market")
-    )
+    earlier = obtain(MigrationFit, compare, seed, progress) if compare else None
+    fit = model.fit(**settings, progress=progress) if model else obtain(MarketFit, source)
     results.save(fit, out)
     paths.refuse_sources(fit, spreads, residuals)
-    parts = [display.curves(fit, years, interval)]
+    shown = display.curve_tables(fit, years, interval)
     if earlier:
-        parts.append(display.default_ratio(fit, earlier, years, interval))
+        shown = shown.followed_by(display.default_ratio_table(fit, earlier, years, interval))
     if identifiability:
-        parts.append(display.identifiability(fit, progress))
+        shown = shown.followed_by(display.identifiability_tables(fit, progress))
     if spreads:
         write_table(fit.summary(years, interval), spreads)
     if residuals:
         write_table(fit.residuals(interval), residuals)
     for path in filter(None, (spreads, residuals)):
         note(f"Saved {path}")
-    display.show_parts(fit, parts, as_json)
+    results.show_fit(fit, shown, as_json)
     results.exit_unless_converged(fit)
+
+
+def _show_point(model: "MarketModel", maturities: list[float], as_json: bool) -> None:
+    from bayesmig.core.summary import paragraph
+    from bayesmig.market.display import point_table
+
+    point = model.point_fit()
+    print_notes(model.design.notes)
+    results.show(point_table(point, maturities, model.design.curve_convention), as_json)
+    typer.echo(paragraph(str(point.misfit)), err=as_json or point.misfit.material)
+    results.exit_unless_optimised(point.converged)
 
 
 def _arguments(given: dict[str, Any], function: Any) -> dict[str, Any]:
     """The options that are arguments of a function, which have the same names."""
-    from inspect import signature
+    from bayesmig.core.specification import arguments_of
 
-    names = signature(function).parameters.keys() - {"source"}
+    names = arguments_of(function, "source")
     return {name: value for name, value in given.items() if name in names}
 
 
 def _model_arguments(chosen: dict[str, Any], seed: int | None, progress: bool) -> dict[str, Any]:
+    from bayesmig.cli.obtain import obtain
     from bayesmig.inputs.quotes.curves import read_curve
+    from bayesmig.migration.fit import MigrationFit
 
     arguments = {name: value for name, value in chosen.items() if not name.startswith("curve_")}
     of_curve = {name.removeprefix("curve_"): chosen[name] for name in chosen.keys() - arguments}
@@ -167,36 +171,5 @@ def _model_arguments(chosen: dict[str, Any], seed: int | None, progress: bool) -
         values = options.numbers("--x0, unless it is free,", chosen["x0"])
         arguments["x0"] = values[0] if len(values) == 1 else chosen["x0"]
     if "historical" in chosen:
-        arguments["historical"] = results.obtain_fit(
-            chosen["historical"], seed, progress, "migration"
-        )
+        arguments["historical"] = obtain(MigrationFit, chosen["historical"], seed, progress)
     return arguments
-
-
-def from_specification(specification: "Specification", running: dict[str, Any]) -> Any:
-    """The model that a TOML file describes. `running` holds the seed and the progress flag."""
-    from bayesmig.core import require
-    from bayesmig.inputs.quotes.curves import read_curve
-    from bayesmig.inputs.quotes.reader import read_quotes
-    from bayesmig.market.model import MarketModel
-
-    chosen, content = specification.section("model", MarketModel), specification.content
-    quotes = specification.read("data", read_quotes)
-    if "rate" in specification.section("curve", read_curve, "rate"):
-        require.known_keys("a [curve] with a flat rate", content["curve"], ["rate"])
-        chosen["curve"] = require.number("rate in [curve]", content["curve"]["rate"])
-    elif "curve" in content:
-        chosen["curve"] = specification.read("curve", read_curve)
-    if "historical" in chosen:
-        chosen["historical"] = results.obtain_fit(
-            specification.locate(chosen["historical"]), **running, kind="migration"
-        )
-    return MarketModel(quotes, **chosen, priors=content.get("priors", {}))
-
-
-def show(fit: "MarketFit", as_json: bool) -> None:
-    from bayesmig.core.summary import INTERVAL
-    from bayesmig.market import display
-    from bayesmig.market.fit import MATURITIES
-
-    display.show_parts(fit, [market_output.curves(fit, MATURITIES, INTERVAL)], as_json)

@@ -7,16 +7,10 @@ import typer
 from bayesmig.cli import options, paths, results
 from bayesmig.cli.output import AsJson, note, print_json
 
-TITLES = {
-    "migration": "Transition probabilities",
-    "cycle": "Forecast transition probabilities from the end of the data",
-    "market": "RISK-NEUTRAL transition probabilities, for pricing only,",
-}
-
 
 def matrix(
     source: options.FitSource,
-    horizon: Annotated[float, typer.Option(help="In years.")] = 1.0,
+    horizon: Annotated[str, typer.Option(help="In years, or a tenor such as 6M.")] = "1",
     interval: options.Interval = 0.95,
     out: options.TableOut = None,
     long: Annotated[
@@ -27,30 +21,31 @@ def matrix(
     progress: options.Progress = True,
 ) -> None:
     """Show the transition matrix at any horizon. --out writes its posterior mean, as fractions."""
+    from bayesmig.cli.obtain import obtain_fit
+    from bayesmig.core.display import records
     from bayesmig.core.summary import Summary, intervals, per_cent, years_text
     from bayesmig.inputs.export import write_table
+    from bayesmig.kinds import kind_of
     from bayesmig.markov.curves import check_horizon
 
-    check_horizon(horizon)
+    years = check_horizon(horizon)
     paths.check_tables_out([out], [source])
-    fit = results.obtain_fit(source, seed, progress)
+    fit = obtain_fit(source, seed, progress)
     paths.refuse_sources(fit, out)
-    draws = fit.transition_matrix(horizon).rename(rating="from")
-    title = TITLES[fit.kind]
+    draws = fit.transition_matrix(years).rename(rating="from")
     cells = intervals(draws, interval)
     order = {"index": draws["from"].to_index(), "columns": draws["to"].values}
     wide = {name: cells[name].unstack().reindex(**order) for name in ("mean", "lower", "upper")}
     if out is not None:
-        write_table(Summary.of(cells, (), fit.warnings) if long else wide["mean"], out)
+        write_table(Summary.of(cells, (), fit.findings) if long else wide["mean"], out)
         note(f"Saved {out}")
     if as_json:
-        records = results.records(cells)
         print_json(
-            {"kind": fit.kind, "horizon": horizon, "interval": interval, "cells": records}
+            {"kind": fit.kind, "horizon": years, "interval": interval, "cells": records(cells)}
             | results.fit_json(fit)
         )
     else:
-        typer.echo(f"{title} over {years_text(horizon)}, in per cent")
+        typer.echo(f"{kind_of(fit).matrix_title} over {years_text(years)}, in per cent")
         for name, frame in wide.items():
             heading = (
                 "Mean"
@@ -58,5 +53,5 @@ def matrix(
                 else f"{name.title()} end of the {100 * interval:g}% interval"
             )
             results.print_table(heading, frame.map(per_cent))
-    results.print_warnings(fit)
+    results.print_warnings(fit.warnings)
     results.exit_unless_converged(fit)

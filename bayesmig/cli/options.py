@@ -52,6 +52,20 @@ def numbers(option: str, text: str) -> list[float]:
         raise InputError(f"{option} takes numbers separated by commas, not {text!r}.") from None
 
 
+def horizons(option: str, text: str) -> list[float]:
+    """Years or tenors, as distinct years in ascending order.
+
+    >>> horizons("--horizons", "1, 3M, 12M")
+    [0.25, 1.0]
+    """
+    from bayesmig.markov.curves import check_horizons
+
+    try:
+        return sorted(set(check_horizons(labels(text)).tolist()))
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
 def pairs(option: str, text: str, separator: str = "=") -> dict[str, str]:
     """
     >>> pairs("--prior-ratings", "AAA=1, AA=1")

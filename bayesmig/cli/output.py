@@ -5,9 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
+UNFORESEEN = 1
 BAD_INPUT = 2
 NOT_CONVERGED = 3
 CHECK_FAILED = 4
+CANNOT_RUN = 5
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 

@@ -4,9 +4,13 @@ import hashlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bayesmig.errors import InputError
 from bayesmig.files import check_writable
+
+if TYPE_CHECKING:
+    from bayesmig.core.fit import Fit
 
 
 def check_fit_path(out: Path | None) -> None:
@@ -38,7 +42,7 @@ def refuse_inputs(outs: Sequence[Path | None], inputs: Sequence[str | None]) -> 
 
 def refuse_sources(fit: "Fit", *outs: Path | None) -> None:
     """A saved fit knows the files that it was made from by their hashes."""
-    hashes = {part.get("sha256") for part in fit._record.values() if isinstance(part, dict)}
+    hashes = {each.sha256 for each in fit.inputs()}
     for target in map(check_writable, filter(None, outs)):
         if target.exists() and hashlib.sha256(target.read_bytes()).hexdigest() in hashes:
             raise InputError(

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from bayesmig.cli import books, options, paths, results, scenarios, validate
+from bayesmig.cli import books, options, paths, scenarios, validate
 from bayesmig.cli.cluster import Scheduler, executor_at
 from bayesmig.cli.output import AsJson, note, print_json
 from bayesmig.cli.portfolio_options import reads_book
@@ -50,6 +50,8 @@ def report(
     book_options: dict[str, Any],
 ) -> None:
     """Validate fits, write one self-contained HTML report, and print its path."""
+    from bayesmig.cli.obtain import obtain_fit
+    from bayesmig.core.display import records
     from bayesmig.inputs.portfolios.reader import read_portfolio
     from bayesmig.report.page import check_report_path, write_report
     from bayesmig.validation.results import tally
@@ -75,20 +77,18 @@ def report(
     chosen |= books.loss_arguments(loss_options, seed, progress)
     with executor_at(scheduler) as executor:
         fits = {
-            name: results.obtain_fit(source, seed, progress)
-            for name, source in _named(sources).items()
+            name: obtain_fit(source, seed, progress) for name, source in _named(sources).items()
         }
         if progress:
             note("Running the checks and drawing the figures.")
         found = write_report(fits, out, refit=refit, executor=executor, progress=progress, **chosen)
     for name, validation in found.items():
         failed = ", ".join(validation[check].title for check in validation.failed)
-        note(f"{name}. {tally(validation.values())}" + f" Failed: {failed}." * bool(failed))
+        ending = f" Failed: {failed}." if failed else ""
+        note(f"{name}. {tally(validation.values())}{ending}")
     written = out.expanduser().resolve()
     if as_json:
-        checks = {
-            name: results.records(validation.to_frame()) for name, validation in found.items()
-        }
+        checks = {name: records(validation.to_frame()) for name, validation in found.items()}
         print_json({"report": str(written), "checks": checks})
     else:
         typer.echo(written)

@@ -18,12 +18,12 @@ def run(
     progress: options.Progress = True,
 ) -> None:
     """Run the calibration that a TOML specification describes."""
-    from bayesmig.core import specification
+    from bayesmig.cli.obtain import SpecifiedFit
 
-    calibration = specification.read(source)
-    out = out or calibration.out
+    specification = SpecifiedFit(source, seed, progress)
+    out = out or specification.out
     paths.check_fit_path(out)
-    fit = calibration.fit(seed=seed, progress=progress)
+    fit = specification.fit()
     results.save(fit, out)
-    calibration.kind.show(fit, as_json)
+    results.show_fit(fit, specification.kind.display(fit), as_json)
     results.exit_unless_converged(fit)

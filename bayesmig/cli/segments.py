@@ -1,10 +1,10 @@
 """`bayesmig fit --each-segment`."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain, count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -14,22 +14,30 @@ from bayesmig.cli.output import NOT_CONVERGED, note, print_json
 from bayesmig.cli.paths import check_fit_path
 from bayesmig.errors import InputError
 
+if TYPE_CHECKING:
+    from bayesmig.inputs.table import TransitionTable
+    from bayesmig.migration.model import MigrationModel
+    from bayesmig.sampling.many import Fits
+
 LONGEST_NAME = 50
 
 
 def fit_segments(
-    tables: Mapping[str, Any],
-    make: Callable[[Any], Any],
+    tables: Mapping[str, "TransitionTable"],
+    make: Callable[["TransitionTable"], "MigrationModel"],
     folder: Path | None,
     scheduler: str | None,
     as_json: bool,
-    shown: tuple[Any, float],
+    horizons: Sequence[float],
+    interval: float,
     **running: Any,
 ) -> None:
-    """`shown` is the horizons and the interval, and `running` the arguments of `fit_many`."""
+    """`running` holds the arguments of `fit_many`."""
+    from bayesmig.migration.display import default_table
     from bayesmig.sampling.many import fit_many
 
-    models, refused = {}, {}
+    models = {}
+    refused = {}
     for name, table in tables.items():
         try:
             models[name] = make(table)
@@ -46,17 +54,18 @@ def fit_segments(
             note(f"{paths[name]} is left from an earlier run, and is not a fit to these data.")
     for name, fit in fits.items():
         results.save(fit, paths.get(name))
+    displays = {name: default_table(fit, horizons, interval) for name, fit in fits.items()}
     if as_json:
-        segments = {name: results.migration_json(fit, *shown) for name, fit in fits.items()}
+        segments = {name: displays[name].json | results.fit_json(fit) for name, fit in fits.items()}
         print_json({"segments": segments, "failures": fits.failures})
         for text in fits.warnings:
             note(text)
     else:
-        for fit in fits.values():
-            results.show_migration(fit, False, *shown)
+        for name, fit in fits.items():
+            results.show_fit(fit, displays[name], as_json=False)
             typer.echo()
         if len(fits) > 1:
-            _side_by_side(fits, min(shown[0]), shown[1])
+            _side_by_side(fits, min(horizons), interval)
         for name, cause in fits.failures.items():
             note(f"{name}: FAILED. {cause}")
     if fits.failures:
@@ -64,7 +73,7 @@ def fit_segments(
     results.exit_unless_converged(*fits.values())
 
 
-def _side_by_side(fits: Any, horizon: float, interval: float) -> None:
+def _side_by_side(fits: "Fits", horizon: float, interval: float) -> None:
     from bayesmig.core.summary import interval_grid, per_cent, years_text
 
     frame = fits.summary(horizon, interval).droplevel("horizon").swaplevel()

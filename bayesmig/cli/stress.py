@@ -1,6 +1,6 @@
 """`bayesmig stress`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
@@ -8,6 +8,9 @@ from typer import Option
 from bayesmig.cli import books, options, paths, results, scenarios
 from bayesmig.cli.output import AsJson
 from bayesmig.cli.portfolio_options import reads_book
+
+if TYPE_CHECKING:
+    from bayesmig.risk.stress import StressTest
 
 # The bundled data of the cycle, and the specification that fits each.
 CYCLES = {"sp-yearly": "cycle-yearly", "sp-annual": "cycle-annual"}
@@ -44,6 +47,7 @@ def stress(
     """
     import pandas as pd
 
+    from bayesmig.cli.obtain import obtain_fit
     from bayesmig.core.summary import Summary
     from bayesmig.risk import stress as projection
     from bayesmig.risk.reverse_stress import reverse_stress
@@ -51,16 +55,24 @@ def stress(
     paths.check_tables_out([out], [source, portfolio])
     book = books.read_book(portfolio, interval, book_options)
     views = scenarios.from_options(scenario, replay, quantile, path, macro_path)
-    rules, some = books.accounting(standard, discount_rate), options.given(draws=draws)
-    fit, tables = results.obtain_fit(CYCLES.get(source, source), seed, progress), {}
+    accounting = books.accounting(standard, discount_rate)
+    fit = obtain_fit(CYCLES.get(source, source), seed, progress)
     paths.refuse_sources(fit, out)
+    tables = {}
     if reverse is not None:
-        found = reverse_stress(fit, book, reverse, years, **some)
+        found = reverse_stress(fit, book, reverse, years, draws=draws)
         tables["reverse"] = found.summary(interval)
         views.append(found.scenario)
     views = views or [scenarios.read_scenario("adverse")]
     test = projection.stress(
-        fit, book, views, years, accounting=rules, **options.given(floor=floor), seed=seed, **some
+        fit,
+        book,
+        views,
+        years,
+        accounting=accounting,
+        **options.given(floor=floor),
+        seed=seed,
+        draws=draws,
     )
     tables["projection"] = test.summary(interval)
     if not as_json:
@@ -69,12 +81,12 @@ def stress(
     if reverse is not None:
         shock = tables["reverse"].assign(scenario=views[-1].name, year=test.mix["year"].values[-1])
         both = pd.concat([shock.set_index(["scenario", "year"], append=True), written])
-        written = Summary.of(both, (), test.warnings)
+        written = Summary.of(both, (), test.findings)
     books.finish(tables, written, out, as_json, interval=interval)
     results.exit_unless_converged(fit)
 
 
-def _show(test: Any, tables: dict[str, Any], interval: float) -> None:
+def _show(test: "StressTest", tables: dict[str, Any], interval: float) -> None:
     from bayesmig.core.summary import interval_grid, interval_text, paragraph
     from bayesmig.risk.results import amount
 

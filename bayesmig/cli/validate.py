@@ -11,6 +11,7 @@ from bayesmig.cli.cluster import Scheduler, executor_at
 from bayesmig.cli.output import CHECK_FAILED, AsJson, note, print_json
 
 if TYPE_CHECKING:
+    from bayesmig.core.fit import Fit
     from bayesmig.inputs.table import TransitionTable
     from bayesmig.validation.results import Validation
 
@@ -53,15 +54,18 @@ def validate(
     new_options: dict[str, Any],
 ) -> None:
     """Check a fit, and show the findings worst first. --out writes a row for each check."""
+    from bayesmig.cli.obtain import obtain_fit
     from bayesmig.core.check import NOT_RUN
+    from bayesmig.core.display import records
     from bayesmig.core.summary import paragraph
     from bayesmig.inputs.export import write_table
     from bayesmig.validation import suite
 
     paths.check_tables_out([out], [source, new])
-    table, names = read_new(new, new_options), None if only is None else options.labels(only)
+    table = read_new(new, new_options)
+    names = None if only is None else options.labels(only)
     with executor_at(scheduler) as executor:
-        fit = results.obtain_fit(source, seed, progress)
+        fit = obtain_fit(source, seed, progress)
         paths.refuse_sources(fit, out)
         found = suite.validate(
             fit,
@@ -73,8 +77,8 @@ def validate(
             progress=progress,
         )
     if as_json:
-        tables = [results.records(check.table) for check in found.values()]
-        checks = results.records(found.to_frame().assign(table=tables))
+        tables = [records(check.table) for check in found.values()]
+        checks = records(found.to_frame().assign(table=tables))
         print_json({"model": found.description, "checks": checks} | results.fit_json(fit))
     elif names:
         typer.echo("\n\n".join(map(repr, found.values())))
@@ -82,7 +86,7 @@ def validate(
         typer.echo(repr(found))
         note(paragraph(f"--only shows the tables and thresholds of: {', '.join(found)}."))
     if as_json or names:
-        results.print_warnings(fit)
+        results.print_warnings(fit.warnings)
     if out is not None:
         write_table(found.to_frame(), out)
         note(f"Saved {out}")
@@ -105,7 +109,7 @@ def read_new(source: str | None, given: dict[str, Any]) -> "TransitionTable | No
     return table
 
 
-def exit_by_verdicts(fits: Iterable[Any], found: Iterable["Validation"], strict: bool) -> None:
+def exit_by_verdicts(fits: Iterable["Fit"], found: Iterable["Validation"], strict: bool) -> None:
     results.exit_unless_converged(*fits)
     if strict and any(validation.failed for validation in found):
         raise typer.Exit(CHECK_FAILED)

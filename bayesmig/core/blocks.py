@@ -1,23 +1,15 @@
 """The parts of a report. They hold plain text, which the template escapes."""
 
-import base64
-import io
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib import style
 
-from bayesmig.core.canvas import off_screen
 from bayesmig.core.check import MOST_ROWS, heading
-from bayesmig.report.blocks import Verdict
+from bayesmig.core.summary import INTERVAL
 
-# Text stays text, so the browser can draw any script; and one report gives one set of bytes.
-SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayesmig"}
-SVG_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+SHOWN = f"mean ({INTERVAL:.0%} interval)"
 
 
 @dataclass(frozen=True)
@@ -48,39 +40,39 @@ class Table:
     def of(
         cls, frame: pd.DataFrame, caption: str = "", prose: bool = False, most: int = MOST_ROWS
     ) -> "Table":
-        shown, rows, above = frame.head(most), [], ()
+        shown = frame.head(most)
+        rows = []
+        above: tuple[Any, ...] = ()
         for index, cells in zip(shown.index, shown.to_numpy().tolist(), strict=True):
             labels = index if isinstance(index, tuple) else (index,)
-            repeated = [labels[: at + 1] == above[: at + 1] for at in range(len(labels))]
-            texts = [f"{x:g}" if isinstance(x, float) else str(x) for x in labels]
-            rows.append(["" if same else x for x, same in zip(texts, repeated, strict=True)])
-            rows[-1] += map(str, cells)
+            rows.append([*_new_labels(labels, above), *map(str, cells)])
             above = labels
         header = [heading(name or "") for name in frame.index.names] + list(map(str, frame.columns))
         return cls(caption, header, rows, frame.index.nlevels, prose, len(frame) - len(shown))
 
 
+def _new_labels(labels: tuple[Any, ...], above: tuple[Any, ...]) -> list[str]:
+    """A row's labels, blank as far as they repeat those of the row above."""
+    texts = []
+    for place, label in enumerate(labels, start=1):
+        if labels[:place] == above[:place]:
+            texts.append("")
+        else:
+            texts.append(f"{label:g}" if isinstance(label, float) else str(label))
+    return texts
+
+
 @dataclass(frozen=True)
 class Picture:
-    """An SVG in a data URI. As an image it can run nothing, and shares no ids with the page."""
+    """`plot(*arguments)` draws it and returns its axes, once the page is written."""
 
-    uri: str
-    alt: str
     caption: str
+    plot: Callable[..., Any]
+    arguments: tuple[Any, ...]
 
     @classmethod
     def of(cls, caption: str, plot: Callable[..., Any], *arguments: Any) -> "Picture":
-        svg = io.BytesIO()
-        # The user's own matplotlib settings, such as a dark theme, must not reach the page.
-        with off_screen(), style.context(["default", SVG_STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing from|Matplotlib currently does not support"
-            )
-            figure = np.ravel(plot(*arguments))[0].figure
-            figure.savefig(svg, format="svg", dpi=200, metadata=SVG_METADATA)
-        titles = "; ".join(filter(None, (axes.get_title("left") for axes in figure.axes)))
-        encoded = base64.b64encode(svg.getvalue()).decode()
-        return cls(f"data:image/svg+xml;base64,{encoded}", titles, caption)
+        return cls(caption, plot, arguments)
 
 
-Block = Text | Bullets | Table | Picture | Verdict
+Block = Text | Bullets | Table | Picture

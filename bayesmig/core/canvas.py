@@ -1,7 +1,6 @@
 """What the plots share: their axes, colours, labels and warnings."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -13,12 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.optimize import isotonic_regression
 
+from bayesmig.core.findings import Finding, only_warnings
 from bayesmig.errors import InputError
 from bayesmig.inputs.scales import letter_grades
 from bayesmig.inputs.text import listing
 
 WIDTH = 7.5  # inches, about that of a printed page
-BLUE, GREEN, RED, GREY = "#1f5fa8", "#00805e", "#c2410c", "#6b7280"
+BLUE = "#1f5fa8"
+GREEN = "#00805e"
+RED = "#c2410c"
+GREY = "#6b7280"
 # After Okabe and Ito, whose colours people with colour blindness can tell apart.
 COLOURS = ("#1b1b1b", "#0072b2", "#4aa3d8", "#009e73", "#d99400", "#d55e00", "#b8568f", "#6b7280")
 LABEL_POINTS, TITLE_POINTS = 8, 9.5
@@ -55,10 +58,11 @@ def panels(ax: Any, heights: Sequence[float], columns: int = 1) -> list[Axes]:
     return axes
 
 
-def finish(axes: Sequence[Axes], warnings: Sequence[str] = ()) -> Any:
+def finish(axes: Sequence[Axes], findings: Iterable[Finding] = ()) -> Any:
     """Name the fit's warnings on the plot, which may well travel without them."""
+    warnings = only_warnings(findings)
     if warnings:
-        names = dict.fromkeys(re.findall("NOT CONVERGED|LACK OF FIT", " ".join(warnings)))
+        names = dict.fromkeys(warning.banner for warning in warnings if warning.banner)
         title = axes[0].set_title(axes[0].get_title("left"), loc="left", fontsize=TITLE_POINTS)
         axes[0].annotate(
             f"{', '.join(names) or 'WARNING'}: see the fit's warnings",
@@ -86,15 +90,16 @@ def plain(label: Any, longest: int = 24) -> str:
     return "".join(x if x.isprintable() else " " for x in text).replace("$", r"\$")
 
 
-def require(fit: Any, *kinds: type) -> None:
-    if not isinstance(fit, kinds):
-        wanted = " or ".join(kind.__name__ for kind in kinds)
-        raise InputError(f"This plot is of a {wanted}, not a {type(fit).__name__}.")
+def require_type(subject: object, *classes: type) -> None:
+    if not isinstance(subject, classes):
+        wanted = " or ".join(each.__name__ for each in classes)
+        raise InputError(f"This plot is of a {wanted}, not a {type(subject).__name__}.")
 
 
-def chosen_ratings(scale: Sequence[str], ratings: Any) -> list[str]:
-    wanted = [ratings] if isinstance(ratings, str) else scale if ratings is None else ratings
-    names = list(map(str, wanted))
+def chosen_ratings(scale: Sequence[str], ratings: Sequence[str] | None) -> list[str]:
+    if ratings is None:
+        return list(scale)
+    names = [ratings] if isinstance(ratings, str) else list(map(str, ratings))
     if not names or set(names) - set(scale):
         raise InputError(f"ratings must be among {listing(scale, 25)}, not {ratings!r}.")
     return [rating for rating in scale if rating in names]
@@ -102,9 +107,9 @@ def chosen_ratings(scale: Sequence[str], ratings: Any) -> list[str]:
 
 def rating_colours(scale: Sequence[str]) -> dict[str, str]:
     """The notches of a letter grade share its colour."""
-    groups = pd.factorize(np.array(letter_grades(scale) or scale))[0]
+    places = pd.factorize(np.array(letter_grades(scale) or scale))[0]
     return {
-        rating: COLOURS[group % len(COLOURS)] for rating, group in zip(scale, groups, strict=True)
+        rating: COLOURS[place % len(COLOURS)] for rating, place in zip(scale, places, strict=True)
     }
 
 

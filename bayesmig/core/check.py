@@ -9,7 +9,11 @@ import pandas as pd
 
 from bayesmig.core.summary import paragraph, per_cent
 
-FAILED, WARNING, PASSED, NOT_RUN = VERDICTS = ("failed", "warning", "passed", "not run")
+FAILED = "failed"
+WARNING = "warning"
+PASSED = "passed"
+NOT_RUN = "not run"
+VERDICTS = (FAILED, WARNING, PASSED, NOT_RUN)  # Worst first.
 # Columns of fractions, which people read in per cent.
 SHARES = {"observed", "fitted", "misplaced", "pd", "default_rate", "worse_pd", "chance_inverted"}
 MOST_ROWS = 60
@@ -20,13 +24,18 @@ SMALLEST_P_VALUE = 0.0001
 class Check:
     """One check of one fit.
 
-    Attributes
+    Parameters
     ----------
-    name, title : What `validate` calls it, and what people do.
-    verdict : "failed", "warning", "passed" or "not run".
-    sentence : What was found, or why it was not run.
-    table : The figures behind the verdict. Probabilities are fractions.
-    threshold, source : The rule for the verdict, and where the test and the rule come from.
+    name, title : str
+        What `validate` calls it, and what people do.
+    verdict : {"failed", "warning", "passed", "not run"}
+        How it came out.
+    sentence : str
+        What was found, or why it was not run.
+    table : DataFrame
+        The figures behind the verdict. Probabilities are fractions.
+    threshold, source : str
+        What decides the verdict, and where the test and its limits come from.
     """
 
     name: str
@@ -38,16 +47,14 @@ class Check:
     source: str
 
     def __repr__(self) -> str:
-        table = (
-            "" if self.table.empty else f"\n{readable(self.table.head(MOST_ROWS)).to_string()}\n"
-        )
+        table = ""
+        if not self.table.empty:
+            table = f"\n{readable(self.table.head(MOST_ROWS)).to_string()}\n"
         if len(self.table) > MOST_ROWS:
             table += f"... and {len(self.table) - MOST_ROWS:,} more rows\n"
-        rule = f"Threshold: {self.threshold}", f"Source: {self.source}"
-        return "\n".join([self._line(), table, *map(paragraph, rule)])
-
-    def _line(self) -> str:
-        return paragraph(f"{self.verdict.upper()}: {self.title}. {self.sentence}")
+        threshold = paragraph(f"Threshold: {self.threshold}")
+        source = paragraph(f"Source: {self.source}")
+        return "\n".join([verdict_line(self), table, threshold, source])
 
     def _repr_html_(self) -> str:
         title, sentence, threshold, source = map(
@@ -60,6 +67,10 @@ class Check:
             f"<p><b>{self.verdict.upper()}: {title}.</b> {sentence}</p>{table}"
             f"<p><small>Threshold: {threshold}<br>Source: {source}</small></p>"
         )
+
+
+def verdict_line(check: Check) -> str:
+    return paragraph(f"{check.verdict.upper()}: {check.title}. {check.sentence}")
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
@@ -95,6 +106,6 @@ def _text(column: str, value: Any) -> str:
         return f"{number:+.1%}"
     if column == "p_value":
         return p_text(number)
-    return (
-        f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.{4 if column == 'value' else 3}g}"
-    )
+    if abs(number) >= 1000:
+        return f"{number:,.0f}"
+    return f"{number:.4g}" if column == "value" else f"{number:.3g}"

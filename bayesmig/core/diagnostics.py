@@ -17,7 +17,19 @@ MIN_ESS = 400
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The worst value of each of ArviZ's diagnostics, over all parameters."""
+    """The worst value of each of ArviZ's diagnostics, over all parameters.
+
+    Attributes
+    ----------
+    rhat, ess_bulk, ess_tail : float
+        The largest R-hat, and the smallest effective sample sizes.
+    divergences, allowed_divergences : int
+        How many draws diverged, and how many may.
+    chains, draws : int
+        The size of the sample. `draws` counts those of one chain.
+    worst : str
+        The parameter that mixed worst.
+    """
 
     rhat: float
     ess_bulk: float
@@ -32,6 +44,22 @@ class Diagnostics:
     def measure(
         cls, posterior: xr.Dataset, diverging: np.ndarray, allowed_divergences: int = 0
     ) -> "Diagnostics":
+        """Run ArviZ's diagnostics.
+
+        Parameters
+        ----------
+        posterior : Dataset
+            The variables to check, each (chain, draw, ...).
+        diverging : ndarray of bool
+            Which draws diverged, (chain, draw).
+        allowed_divergences : int, default 0
+            How many may diverge in a fit that counts as converged.
+
+        Returns
+        -------
+        Diagnostics
+            The worst value of each.
+        """
         az = compat.arviz()
         names, draws = flatten(posterior)
         flat = xr.Dataset({"x": (("chain", "draw", "parameter"), draws)})
@@ -55,11 +83,12 @@ class Diagnostics:
 
     @property
     def converged(self) -> bool:
+        """Whether every diagnostic is within its limit."""
         return not self.problems
 
     @property
     def problems(self) -> list[str]:
-        """Each failed check, with what to try."""
+        """Each diagnostic that is beyond its limit, with what to try."""
         found = []
         if self.chains < 2:
             found.append("One chain cannot show convergence: use chains=4.")

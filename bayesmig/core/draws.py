@@ -1,6 +1,7 @@
 """Arrays of draws, with and without their labels."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,7 +20,8 @@ def labelled(
 
 def flatten(draws: xr.Dataset) -> tuple[list[str], np.ndarray]:
     """Every scalar's name, such as `down[BBB]`, and the draws as (chain, draw, scalar)."""
-    names, blocks = [], []
+    names = []
+    blocks = []
     for name, variable in draws.data_vars.items():
         labels = [variable[dim].values for dim in variable.dims[2:]]
         for index in np.ndindex(variable.shape[2:]):
@@ -27,3 +29,16 @@ def flatten(draws: xr.Dataset) -> tuple[list[str], np.ndarray]:
             names.append(f"{name}[{where}]" if index else str(name))
         blocks.append(variable.values.reshape(*variable.shape[:2], -1))
     return names, np.concatenate(blocks, axis=-1)
+
+
+def with_warnings(
+    name: str, values: np.ndarray, warnings: Sequence[str], /, **coords: Iterable[Any]
+) -> xr.DataArray:
+    """A result with one dimension for each keyword, which carries the warnings that bear on it."""
+    labels = {dim: list(axis) for dim, axis in coords.items()}
+    attrs = warning_attributes(warnings)
+    return xr.DataArray(values, dims=list(coords), coords=labels, name=name, attrs=attrs)
+
+
+def warning_attributes(warnings: Sequence[str]) -> dict[str, str]:
+    return {"warnings": "\n".join(warnings)} if warnings else {}

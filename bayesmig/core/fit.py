@@ -1,30 +1,50 @@
 """What every kind of fit can do."""
 
 import os
-import warnings
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any, ClassVar, Protocol
 
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayesmig import compat
 from bayesmig.core import parameters, require, storage
 from bayesmig.core.diagnostics import Diagnostics
+from bayesmig.core.draws import with_warnings
+from bayesmig.core.dynamics import Dynamics
+from bayesmig.core.findings import Finding, lack_of_fit, not_converged, warning_texts
+from bayesmig.core.priors import Gaussian
+from bayesmig.core.provenance import Input
 from bayesmig.core.settings import Sampling
 from bayesmig.core.summary import Summary
-from bayesmig.errors import ConvergenceWarning, MisfitWarning
+from bayesmig.markov.jit import Floats
 
 
-class Fit:
+class DataComparison(Protocol):
+    """How a fit compares with its own data. As a string, it says so in words."""
+
+    @property
+    def material(self) -> bool: ...
+
+
+class Fit(ABC):
     """Posterior draws with their data and settings.
 
-    A fit is built from its ArviZ groups and one JSON record, whether it is new or loaded, so a
-    saved fit lacks nothing.
+    A fit is built from its trace, which is ArviZ's groups, and one JSON record. That holds whether
+    it is new or loaded, so a saved fit lacks nothing.
+
+    Risk figures, checks, reports and commands use a fit through this class, and through its
+    `core.kind.Kind` for what needs its model.
     """
 
     kind: ClassVar[str]
+    ratings: tuple[str, ...]
+    extrapolated: tuple[str, ...] = ()
+    misfit: DataComparison | None = None
 
     def __init__(self, groups: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
         self._trace = dict(groups)
@@ -36,61 +56,208 @@ class Fit:
         self.sampling_seconds: float = record["sampling_seconds"]
         self._restore(self._trace, record)
 
+    @abstractmethod
     def _restore(self, trace: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
-        """Set the attributes of one kind of fit."""
+        """Set `ratings`, and the attributes of one kind of fit."""
+
+    # What it found.
+
+    @abstractmethod
+    def generator(self) -> xr.DataArray:
+        """Give the transition rates.
+
+        Returns
+        -------
+        DataArray
+            Rates a year, (chain, draw, rating, to).
+        """
+
+    @abstractmethod
+    def transition_matrix(self, horizon: float | str = 1.0) -> xr.DataArray:
+        """Give the transition probabilities over one horizon.
+
+        Parameters
+        ----------
+        horizon : float or str, default 1
+            In years, or a tenor such as "6M".
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, rating, to).
+        """
+
+    @abstractmethod
+    def default_probability(self, horizons: ArrayLike = 1.0) -> xr.DataArray:
+        """Give the cumulative default probabilities.
+
+        Parameters
+        ----------
+        horizons : float, str or list of them, default 1
+            In years, or tenors such as "6M".
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, rating, horizon).
+        """
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """Tabulate the main figures.
+
+        Returns
+        -------
+        Summary
+            A DataFrame of means and intervals, which prints the fit's notes.
+        """
+
+    def prior_against_posterior(self) -> pd.DataFrame:
+        """Show how much the data taught about each parameter; of a cycle, about its dynamics.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with its prior and posterior median and standard deviation.
+            The deviations are of the logs (of 1 − γ for γ), or of atanh for correlations.
+            `contraction` is the share of the prior variance that the data removed, and `informed`
+            says whether that is half or more.
+        """
+        return parameters.prior_against_posterior(self._trace)
 
     @cached_property
     def idata(self) -> Any:
         """The result for ArviZ: `InferenceData` under ArviZ 0, `DataTree` under ArviZ 1."""
-        copies = {name: group.copy() for name, group in self._trace.items()}
+        copies = {name: part.copy() for name, part in self._trace.items()}
         return compat.to_idata(copies, storage.attributes(self._record))
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """Reasons not to take the results at face value. Whatever uses the fit repeats them."""
-        return (*([] if self.diagnostics.converged else [str(self.diagnostics)]), *self._misfits())
+    def trace(self) -> Mapping[str, xr.Dataset]:
+        """The Datasets behind `idata` by name, read without importing ArviZ."""
+        return MappingProxyType(self._trace)
 
-    def _misfits(self) -> list[str]:
-        return []
+    # What to beware of.
 
-    def _cautions(self) -> list[str]:
-        """Notes that a validator must see, though nothing has gone wrong."""
-        return []
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """The data and the model, in one line."""
 
-    def _warn(self, prefix: str = "") -> None:
-        """Raise the warnings, at the line that called our caller."""
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Every warning and caution, each with a code. Whatever uses the fit repeats warnings."""
+        found = []
         if not self.diagnostics.converged:
-            warnings.warn(f"{prefix}{self.diagnostics}", ConvergenceWarning, stacklevel=3)
-        for text in self._misfits():
-            warnings.warn(prefix + text, MisfitWarning, stacklevel=3)
+            found.append(not_converged(str(self.diagnostics)))
+        if self.misfit is not None and self.misfit.material:
+            found.append(lack_of_fit(str(self.misfit)))
+        return (*found, *self.caveats)
 
-    def _seed(self, given: int | None) -> int:
-        """The fit's own seed unless another is given, so that a calculation repeats."""
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons not to take the results at face value, in words."""
+        return warning_texts(self.findings)
+
+    @property
+    def caveats(self) -> tuple[Finding, ...]:
+        """The findings beyond those of `diagnostics` and `misfit`."""
+        return ()
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What the model assumed, and what its intervals cover."""
+        return ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Convergence, the match with the data, the caveats and the remarks, in words."""
+        notes = [str(self.diagnostics)]
+        if self.misfit is not None:
+            notes.append(str(self.misfit))
+        return (*notes, *map(str, self.caveats), *self.remarks)
+
+    # What other results are built from.
+
+    def dynamics(self) -> Dynamics | None:
+        """Give the law of real-world rating moves, on which risk figures rest.
+
+        Returns
+        -------
+        Dynamics or None
+            With every draw. None if the fit says nothing of real-world moves.
+        """
+        return None
+
+    @abstractmethod
+    def inputs(self) -> list[Input]:
+        """List what the fit was made from.
+
+        Returns
+        -------
+        list of Input
+            The name, contents, hash and reading notes of each.
+        """
+
+    @abstractmethod
+    def priors_in_use(self) -> dict[str, Gaussian]:
+        """Give the priors, with every default filled in.
+
+        Returns
+        -------
+        dict of str to Gaussian
+            The normal law of each free variable of the posterior.
+        """
+
+    def log_prior_changes(self) -> dict[str, Floats]:
+        """Propose changes to any part of the prior that `priors_in_use` does not hold.
+
+        Returns
+        -------
+        dict of str to ndarray
+            For each change in words, what it adds to the log prior of each draw.
+        """
+        return {}
+
+    def key_figures(self) -> dict[str, xr.DataArray]:
+        """Give the figures whose sensitivity to the priors is checked.
+
+        Returns
+        -------
+        dict of str to DataArray
+            Positive values by name, each with one for every (chain, draw, rating).
+        """
+        return {f"{years}-year PD": self.default_probability(years) for years in (1, 5)}
+
+    def choose_seed(self, given: int | None = None) -> int:
+        """Choose the seed of a calculation on this fit, so that the calculation repeats.
+
+        Parameters
+        ----------
+        given : int, optional
+            The user's own seed.
+
+        Returns
+        -------
+        int
+            That seed, or else the fit's.
+        """
         seed = self.sampling.seed if given is None else given
         return require.whole_number("seed", seed, at_least=0, at_most=2**64 - 1)
 
-    def _draws(self, name: str, values: Any, **coords: Any) -> xr.DataArray:
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `bayesmig.load` and ArviZ both open.
+
+        Parameters
+        ----------
+        path : str or path
+            A file already there is replaced only once the new one is complete.
+        """
+        storage.write(path, self._trace, self._record)
+
+    def _draws(self, name: str, values: Floats, **coords: Iterable[Any]) -> xr.DataArray:
         """A result (chain, draw, *coords), which carries the fit's warnings."""
         sampled = {dim: self._posterior[dim].values for dim in ("chain", "draw")}
-        attrs = {"warnings": "\n".join(self.warnings)} if self.warnings else {}
-        labels = sampled | {dim: list(axis) for dim, axis in coords.items()}
-        return xr.DataArray(values, dims=list(labels), coords=labels, name=name, attrs=attrs)
-
-    def summary(self) -> Summary:
-        raise NotImplementedError
-
-    def prior_against_posterior(self) -> pd.DataFrame:
-        """How much the data taught about each parameter; of a cycle, about its dynamics.
-
-        Standard deviations are of the logs (of 1 − γ for γ), or of atanh for correlations.
-        `contraction` is the share of the prior variance that the data removed, and `informed` says
-        whether that is half or more.
-        """
-        return parameters.prior_against_posterior(self._trace)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file, which `bayesmig.load` and ArviZ both open."""
-        storage.write(path, self._trace, self._record)
+        return with_warnings(name, values, self.warnings, **sampled, **coords)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A fit travels between processes without what it has cached."""
@@ -101,3 +268,20 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+class Model(Protocol):
+    """What every kind of model can do."""
+
+    def fit(
+        self,
+        *,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int = 4,
+        seed: int | None = None,
+        target_accept: float | None = None,
+        progress: bool = True,
+    ) -> Fit: ...
+
+    def replace(self, **changes: Any) -> "Model": ...

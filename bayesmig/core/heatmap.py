@@ -1,27 +1,40 @@
 """Matrices drawn as tables shaded by size."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
-from bayesmig.core.canvas import plain
+from bayesmig.core.canvas import describe, finish, panels, plain
+from bayesmig.core.findings import Finding
+from bayesmig.inputs.table import DEFAULT
 from bayesmig.markov.jit import Floats
 
 MOST_NUMBERED = 25
-# The colours end at these values, and the numbers go on.
-PALEST, DEEPEST_RESIDUAL = 1e-4, 6
+# The colours end at this value, and the numbers go on.
+PALEST = 1e-4
 
 
-def _height(ratings: Sequence[str]) -> float:
-    return min(0.75 + 0.14 * len(ratings), 4.5) + 0.35 * (len(ratings) <= 10)
+def height(ratings: Sequence[str]) -> float:
+    """In inches. A small table has larger type, which needs more room."""
+    room = 0.35 if len(ratings) <= 10 else 0
+    return min(0.75 + 0.14 * len(ratings), 4.5) + room
 
 
-def _shade(ax: Axes, values: Floats, rows: Sequence[str], columns: Sequence[str]) -> None:
+def draw_generator(
+    rates: Floats, ratings: Sequence[str], name: str, findings: Iterable[Finding], ax: Any = None
+) -> Any:
+    (axes,) = panels(ax, [height(ratings)])
+    shade(axes, rates, ratings, [*ratings, DEFAULT])
+    describe(axes, f"{name}, in per cent a year")
+    return finish([axes], findings)
+
+
+def shade(ax: Axes, values: Floats, rows: Sequence[str], columns: Sequence[str]) -> None:
     sizes = np.maximum(np.abs(values), PALEST)
-    _grid(ax, sizes, np.vectorize(_per_cent)(values), rows, columns, "Blues", LogNorm(PALEST, 3))
+    grid(ax, sizes, np.vectorize(_per_cent)(values), rows, columns, "Blues", LogNorm(PALEST, 3))
 
 
 def _per_cent(share: float) -> str:
@@ -34,12 +47,16 @@ def _per_cent(share: float) -> str:
     if not value or np.isnan(value):
         return "0" if value == 0 else "–"
     size = abs(value)
-    return (
-        "<.01" if size < 0.005 else f"{value:.{2 if size < 9.995 else 1 if size < 99.95 else 0}f}"
-    )
+    if size < 0.005:
+        return "<.01"
+    if size < 9.995:
+        return f"{value:.2f}"
+    if size < 99.95:
+        return f"{value:.1f}"
+    return f"{value:.0f}"
 
 
-def _grid(
+def grid(
     ax: Axes,
     values: Floats,
     texts: np.ndarray,

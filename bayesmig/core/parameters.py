@@ -19,10 +19,10 @@ INVERSES: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def free_draws(trace: Mapping[str, xr.Dataset], group: str) -> pd.DataFrame:
+def free_draws(trace: Mapping[str, xr.Dataset], part: str) -> pd.DataFrame:
     """The "prior" or "posterior" draws, with a column for each (transform, parameter)."""
     known = [str(name) for name in trace["posterior"].data_vars if name in trace["prior"]]
-    names, draws = flatten(trace[group][[x for x in known if x.split("_")[0] in INVERSES]])
+    names, draws = flatten(trace[part][[x for x in known if x.split("_")[0] in INVERSES]])
     columns = pd.MultiIndex.from_tuples(
         [tuple(name.split("_", 1)) for name in names], names=["transform", "parameter"]
     )
@@ -31,16 +31,21 @@ def free_draws(trace: Mapping[str, xr.Dataset], group: str) -> pd.DataFrame:
 
 def prior_against_posterior(trace: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     columns: dict[str, np.ndarray] = {}
-    for group in ("prior", "posterior"):
-        draws = free_draws(trace, group)
+    for part in ("prior", "posterior"):
+        draws = free_draws(trace, part)
         medians = [
             INVERSES[transform](x) for (transform, _), x in zip(draws, draws.median(), strict=True)
         ]
         columns |= {
-            f"{group}_median": np.array(medians),
-            f"{group}_sd": draws.std(ddof=0).to_numpy(),
+            f"{part}_median": np.array(medians),
+            f"{part}_sd": draws.std(ddof=0).to_numpy(),
         }
     frame = pd.DataFrame(columns, index=draws.columns.get_level_values("parameter"))
     frame["contraction"] = 1 - (frame["posterior_sd"] / frame["prior_sd"]) ** 2
     frame["informed"] = frame["contraction"] >= INFORMED
     return frame
+
+
+def prior_name(free: str) -> str:
+    """The field of the priors that a free parameter is drawn from."""
+    return free.replace("log1m", "log_one_minus").split("_", 1)[1]

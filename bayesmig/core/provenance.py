@@ -1,13 +1,21 @@
 """What each input held, its hash, and how it was cleaned."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol, Self
 
-from bayesmig.inputs.activity import ActivityTable
-from bayesmig.inputs.macro import MacroTable
-from bayesmig.inputs.quotes.curves import DiscountCurve
-from bayesmig.inputs.quotes.table import Quotes
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.inputs.text import counted, listing
+
+
+class WasRead(Protocol):
+    """What every reader returns."""
+
+    @property
+    def source(self) -> str: ...
+    @property
+    def sha256(self) -> str: ...
+    @property
+    def notes(self) -> Sequence[str]: ...
 
 
 class Input(NamedTuple):
@@ -17,33 +25,30 @@ class Input(NamedTuple):
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, table: Any, contents: str = "") -> "Input":
-        return cls(table.source, contents or _contents(table), table.sha256, tuple(table.notes))
+    def of(cls, data: WasRead, contents: str, more_notes: Iterable[str] = ()) -> Self:
+        return cls(data.source, contents, data.sha256, (*data.notes, *more_notes))
 
 
-def _contents(table: Any) -> str:
-    years = sorted(set(getattr(table, "years", None) or ()))
-    span = f", for {years[0]}" + f" to {years[-1]}" * (len(years) > 1) if years else ""
-    match table:
-        case TransitionTable():
-            totals = table.require_counts().sum(axis=(0, 1)).tolist()
-            horizons = listing(f"{x:g}-year" for x in dict.fromkeys(table.horizons))
-            return (
-                f"{counted(sum(totals), 'observation')} of {counted(len(table.ratings), 'rating')} "
-                f"({table.scale}) over a {horizons} horizon{span}, with "
-                f"{counted(totals[-2], 'default')} and {counted(totals[-1], 'withdrawal')}; "
-                f"read from {table.units}"
-            )
-        case ActivityTable():
-            return f"Annual summaries of {counted(int(table.issuers.sum()), 'issuer-year')}{span}"
-        case MacroTable():
-            return f"The series {listing(table.names)}{span}"
-        case Quotes():
-            quotes = counted(len(table), "spread" if table.price is None else "price")
-            ratings = counted(len(table.ratings) - len(table.unquoted), "rating")
-            day = f" for {table.date}" if table.date else ""
-            return f"{quotes} on {ratings}{day}; {counted(len(table.left_out), 'row')} left out"
-        case DiscountCurve():
-            return f"A risk-free curve of {counted(len(table.maturities), 'point')}"
-    total = table.to_frame()["exposure"].sum()
-    return f"{counted(len(table), 'position')}, with an exposure of {total:,.0f}"
+def table_input(table: TransitionTable) -> Input:
+    totals = table.require_counts().sum(axis=(0, 1)).tolist()
+    *_, defaults, withdrawals = totals
+    horizons = listing(f"{horizon:g}-year" for horizon in dict.fromkeys(table.horizons))
+    contents = (
+        f"{counted(sum(totals), 'observation')} of {counted(len(table.ratings), 'rating')} "
+        f"({table.scale}) over a {horizons} horizon{for_years(table.years)}, with "
+        f"{counted(defaults, 'default')} and {counted(withdrawals, 'withdrawal')}; "
+        f"read from {table.units}"
+    )
+    return Input.of(table, contents)
+
+
+def for_years(years: Sequence[int] | None) -> str:
+    """
+    >>> for_years([2001, 2003]), for_years([2001]), for_years(None)
+    (', for 2001 to 2003', ', for 2001', '')
+    """
+    if not years:
+        return ""
+    if min(years) == max(years):
+        return f", for {min(years)}"
+    return f", for {min(years)} to {max(years)}"

@@ -1,4 +1,4 @@
-"""Checks on settings, which may come from Python, the command line or a TOML file."""
+"""What arguments must satisfy. They may come from Python, the command line or a TOML file."""
 
 import dataclasses
 import difflib
@@ -28,7 +28,8 @@ def number(
         return float(value)
     bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
     wanted = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if math.isfinite(at))
-    raise InputError(f"{name} must be a finite number{', ' * bool(wanted)}{wanted}, not {value!r}.")
+    expected = f"a finite number, {wanted}" if wanted else "a finite number"
+    raise InputError(f"{name} must be {expected}, not {value!r}.")
 
 
 def whole_number(name: str, value: Any, *, at_least: int, at_most: int = 10**9) -> int:

@@ -2,57 +2,39 @@
 
 import inspect
 import tomllib
-from collections.abc import Callable
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
-from bayesmig.cli import cycle, fit, market, results
-from bayesmig.cli.reading import print_notes
 from bayesmig.core import require
-from bayesmig.core.settings import Sampling
+from bayesmig.core.fit import Fit
+from bayesmig.core.provenance import WasRead
 from bayesmig.errors import InputError
 from bayesmig.files import bundled_folder
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.options import Options
 
-COMMON_KEYS = ("kind", "description", "out", "data", "model", "priors", "sampling")
-# Arguments that have a section of their own.
-GIVEN_ELSEWHERE = {
-    "self",
-    "table",
-    "data",
-    "generator",
-    "quotes",
-    "curve",
-    "base",
-    "macro",
-    "priors",
-    "unknown",
-    "options",
-}
+LONGEST_FILE_NAME = 255
+
+Data = TypeVar("Data", bound=WasRead)
+SomeFit = TypeVar("SomeFit", bound=Fit)
 
 
-class Kind(NamedTuple):
-    """How to build and show one kind of model, and the sections that it adds."""
+class Specification(ABC):
+    """What a kind of fit reads its model from. Whoever runs it fills in the abstract methods."""
 
-    model: Callable[["Specification", dict[str, Any]], Any]
-    show: Callable[[Any, bool], None]
-    sections: tuple[str, ...]
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.content = read_toml(path)
 
+    @abstractmethod
+    def other_fit(self, source: str, fit_class: type[SomeFit]) -> SomeFit:
+        """A fit that the model builds on, loaded or made now."""
 
-@dataclass(frozen=True)
-class Specification:
-    path: Path
-    content: dict[str, Any]
-
-    @property
-    def kind(self) -> Kind:
-        return KINDS[require.choice("kind", self.content.get("kind", "migration"), KINDS)]
-
-    @property
-    def out(self) -> Path | None:
-        return Path(self.locate(self.content["out"])) if "out" in self.content else None
+    @abstractmethod
+    def show_notes(self, notes: Iterable[str]) -> None:
+        """Tell the user what a reader assumed."""
 
     def locate(self, source: Any) -> str:
         """Paths count from the specification's folder. Bundled names stand as they are."""
@@ -64,36 +46,37 @@ class Specification:
             return source
         return str(self.path.parent / Path(source).expanduser())
 
-    def section(self, name: str, function: Callable[..., Any], *extra: str) -> dict[str, Any]:
-        """A section whose keys are the arguments of `function`, or `extra`."""
-        keys = [*inspect.signature(function).parameters, *extra]
-        allowed = [key for key in keys if key not in GIVEN_ELSEWHERE]
+    def section(self, name: str, keys: Iterable[str]) -> dict[str, Any]:
         values = self.content.get(name, {})
-        require.known_keys(f"[{name}] of {self.path.name}", values, allowed)
+        require.known_keys(f"[{name}] of {self.path.name}", values, dict.fromkeys(keys))
         return dict(values)
 
-    def with_source(self, name: str, function: Callable[..., Any]) -> tuple[str, dict[str, Any]]:
+    def with_source(self, name: str, keys: Iterable[str] = ()) -> tuple[str, dict[str, Any]]:
         """A section's `source`, and its other keys."""
-        open_ended = "options" in inspect.signature(function).parameters
-        values = self.section(name, function, "source", *(vars(Options()) if open_ended else ()))
+        values = self.section(name, ["source", *keys])
         if "source" not in values:
             raise InputError(f"[{name}] of {self.path.name} needs a source.")
         return self.locate(values.pop("source")), values
 
-    def read(self, name: str, reader: Callable[..., Any]) -> Any:
-        source, values = self.with_source(name, reader)
+    def read(self, name: str, reader: Callable[..., Data]) -> Data:
+        """The data of a section whose keys are the arguments of `reader`."""
+        keys = arguments_of(reader)
+        if "options" in inspect.signature(reader).parameters:
+            keys += vars(Options())
+        source, values = self.with_source(name, keys)
         sizes = values.get("issuers")
-        if isinstance(sizes, str) and (self.path.parent / sizes[:255]).is_file():
+        if isinstance(sizes, str) and (self.path.parent / sizes[:LONGEST_FILE_NAME]).is_file():
             values["issuers"] = self.locate(sizes)
         data = reader(source, **values)
-        print_notes(data.notes)
+        self.show_notes(data.notes)
         return data
 
-    def fit(self, seed: int | None, progress: bool) -> Any:
-        settings = self.section("sampling", Sampling) | ({} if seed is None else {"seed": seed})
-        Sampling(**settings)  # Refuse a bad value before any earlier model is fitted.
-        model = self.kind.model(self, {"seed": settings.get("seed"), "progress": progress})
-        return model.fit(**settings, progress=progress)
+
+def arguments_of(function: Callable[..., Any], *without: str) -> list[str]:
+    """The names of a function's own arguments, but for those that are given elsewhere."""
+    parameters = inspect.signature(function).parameters.values()
+    named = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+    return [name for name in named if name not in without]
 
 
 def bundled() -> dict[str, Path]:
@@ -106,16 +89,13 @@ def is_specification(source: str) -> bool:
     return source.lower().endswith(".toml") or (source in bundled() and not is_table)
 
 
-def read(source: str) -> Specification:
+def find_specification(source: str) -> Path:
     path = Path(source).expanduser()
-    if not path.is_file():
-        if source not in bundled():
-            raise InputError(f"No specification {source}. Bundled ones: {', '.join(bundled())}.")
-        path = bundled()[source]
-    specification = Specification(path, read_toml(path))
-    allowed = (*COMMON_KEYS, *specification.kind.sections)
-    require.known_keys(path.name, specification.content, allowed)
-    return specification
+    if path.is_file():
+        return path
+    if source not in bundled():
+        raise InputError(f"No specification {source}. Bundled ones: {', '.join(bundled())}.")
+    return bundled()[source]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -129,10 +109,3 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name} is not UTF-8 text. Save it again as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path.name} is not valid TOML: {error}.") from error
-
-
-KINDS = {
-    "migration": Kind(fit.from_specification, results.show_migration, ("earlier",)),
-    "cycle": Kind(cycle.from_specification, cycle.show, ("base", "macro")),
-    "market": Kind(market.from_specification, market.show, market.SECTIONS),
-}

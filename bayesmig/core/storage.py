@@ -3,10 +3,10 @@
 import json
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ from bayesmig.errors import InputError
 from bayesmig.files import replacing
 from bayesmig.inputs.table import TransitionTable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 Trace = dict[str, xr.Dataset]
@@ -34,18 +34,21 @@ def attributes(record: Mapping[str, Any]) -> dict[str, Any]:
 def write(path: str | os.PathLike[str], trace: Trace, record: Mapping[str, Any]) -> None:
     listed = {**record, "contents": _contents(trace)}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes(listed)), **trace})
-    # Every array gets a checksum. Only counts are compressed, as floats would hardly shrink.
-    encoding = {
-        f"/{name}": {
-            variable: {"fletcher32": True}
-            | ({"zlib": True, "complevel": 1, "shuffle": True} if array.dtype.kind in "ib" else {})
-            for variable, array in group.variables.items()
-            if array.dtype.kind in "fib" and array.ndim > 0
-        }
-        for name, group in trace.items()
-    }
+    encoding = {f"/{name}": _encoding(part) for name, part in trace.items()}
     with replacing(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def _encoding(part: xr.Dataset) -> dict[Hashable, dict[str, Any]]:
+    """Every array gets a checksum. Only counts are compressed, as floats would hardly shrink."""
+    encoding: dict[Hashable, dict[str, Any]] = {}
+    for name, array in part.variables.items():
+        if array.ndim == 0 or array.dtype.kind not in "fib":
+            continue
+        encoding[name] = {"fletcher32": True}
+        if array.dtype.kind != "f":
+            encoding[name] |= {"zlib": True, "complevel": 1, "shuffle": True}
+    return encoding
 
 
 def is_saved_fit(path: str | os.PathLike[str]) -> bool:
@@ -61,7 +64,13 @@ def _signature(file: Path) -> bytes:
         return opened.read(len(HDF5_SIGNATURE))
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Trace, dict[str, Any]]:
+class SavedFit(NamedTuple):
+    trace: Trace
+    record: dict[str, Any]
+    format_version: int
+
+
+def read(path: str | os.PathLike[str]) -> SavedFit:
     """Everything is read into memory, so the file may then be moved or overwritten."""
     file = Path(path).expanduser()
     try:
@@ -75,6 +84,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Trace, dict[str, Any]]:
     try:
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             record = _read_record(path, tree.attrs)
+            version = int(tree.attrs["bayesmig_format"])
             trace = {name: node.to_dataset().load() for name, node in tree.children.items()}
         if record.pop("contents", None) not in (None, _contents(trace)):
             raise ValueError("its arrays or labels are not the ones that were saved")
@@ -82,17 +92,17 @@ def read(path: str | os.PathLike[str]) -> tuple[Trace, dict[str, Any]]:
         raise
     except Exception as error:  # HDF5 reports damage through errors of every kind.
         raise damaged(path, error) from error
-    return {name: group.drop_encoding() for name, group in trace.items()}, record
+    return SavedFit({name: part.drop_encoding() for name, part in trace.items()}, record, version)
 
 
 def _contents(trace: Trace) -> dict[str, int]:
-    """A checksum of each group's names and text labels, which HDF5 leaves unprotected."""
+    """A checksum of each part's names and text labels, which HDF5 leaves unprotected."""
 
-    def labels(group: xr.Dataset) -> bytes:
-        indexes = {str(dim): list(map(str, index)) for dim, index in group.indexes.items()}
-        return json.dumps([sorted(map(str, group.data_vars)), indexes], sort_keys=True).encode()
+    def labels(part: xr.Dataset) -> bytes:
+        indexes = {str(dim): list(map(str, index)) for dim, index in part.indexes.items()}
+        return json.dumps([sorted(map(str, part.data_vars)), indexes], sort_keys=True).encode()
 
-    return {name: zlib.crc32(labels(group)) for name, group in trace.items()}
+    return {name: zlib.crc32(labels(part)) for name, part in trace.items()}
 
 
 def _read_record(path: str | os.PathLike[str], attrs: Mapping[Any, Any]) -> dict[str, Any]:
@@ -130,5 +140,6 @@ def table_record(table: TransitionTable) -> dict[str, Any]:
 
 
 def table_from(record: Mapping[str, Any], trace: Mapping[str, xr.Dataset]) -> TransitionTable:
-    rates, counts = trace["constant_data"]["rates"], trace["observed_data"]["counts"]
+    rates = trace["constant_data"]["rates"]
+    counts = trace["observed_data"]["counts"]
     return rebuild(TransitionTable, record, rates=rates.values, counts=counts.values)

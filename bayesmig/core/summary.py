@@ -2,7 +2,7 @@
 
 import html
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,23 +10,59 @@ import pandas as pd
 import xarray as xr
 
 from bayesmig.core import require
+from bayesmig.core.findings import Finding, only_warnings, warning_texts
 
 INTERVAL = 0.95
+HORIZONS = (1, 3, 5, 10)
 
 
 class Summary(pd.DataFrame):
-    """A DataFrame that prints its `notes` underneath. `write_table` keeps its `warnings`."""
+    """A DataFrame that prints its notes underneath.
 
-    _metadata: ClassVar[list[str]] = ["notes", "warnings"]  # type: ignore[misc]
+    Attributes
+    ----------
+    notes : tuple of str
+        What the figures are, and what they rest on.
+    warnings : tuple of str
+        The reasons not to take them at face value, which `write_table` keeps.
+    findings : tuple of Finding
+        The same, each with its code.
+    """
+
+    _metadata: ClassVar[list[str]] = ["notes", "warnings", "findings"]  # type: ignore[misc]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def of(
-        cls, frame: pd.DataFrame, notes: Iterable[str], warnings: Iterable[str] = ()
+        cls,
+        frame: pd.DataFrame,
+        notes: Iterable[str | Finding],
+        warnings: Iterable[str | Finding] = (),
     ) -> "Summary":
+        """Attach notes and warnings to a table.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            The figures.
+        notes : iterable of str or Finding
+            What to print under them.
+        warnings : iterable of str or Finding, optional
+            What must stay with them in a file. Cautions are left out.
+
+        Returns
+        -------
+        Summary
+            With the figures of `frame`.
+        """
         summary = cls(frame)
-        summary.notes, summary.warnings = tuple(notes), tuple(warnings)
+        summary.notes = tuple(map(str, notes))
+        summary.findings = only_warnings(
+            each if isinstance(each, Finding) else Finding("other", each) for each in warnings
+        )
+        summary.warnings = warning_texts(summary.findings)
         return summary
 
     def __repr__(self) -> str:
@@ -54,14 +90,40 @@ def tails(interval: float) -> tuple[float, float]:
 
 
 def intervals(draws: xr.DataArray, interval: float = INTERVAL) -> pd.DataFrame:
-    """The mean, standard deviation, median and central interval of each labelled quantity.
+    """Summarise each labelled quantity of a posterior.
 
     Unlike `az.summary` it does not round, which would turn small probabilities into zeros.
+
+    Parameters
+    ----------
+    draws : DataArray
+        With a `draw` dimension, perhaps a `chain` dimension, and any others.
+    interval : float, default 0.95
+        The probability inside the central interval.
+
+    Returns
+    -------
+    DataFrame
+        A row for each label of the other dimensions, with the columns `mean`, `sd`, `lower`,
+        `median` and `upper`, in the units of the draws.
+
+    Examples
+    --------
+    >>> draws = xr.DataArray(np.arange(101.0), dims="draw", name="loss")
+    >>> intervals(draws, 0.9).round(1)
+          mean    sd  lower  median  upper
+    loss  50.0  29.3    5.0    50.0   95.0
     """
     low, high = tails(interval)
     sampled = [dim for dim in ("chain", "draw") if dim in draws.dims]
     labels = [draws[dim].to_index() for dim in draws.dims if dim not in sampled]
-    index = pd.MultiIndex.from_product(labels) if len(labels) > 1 else (labels or [[draws.name]])[0]
+    index: pd.Index
+    if not labels:
+        index = pd.Index([draws.name])
+    elif len(labels) == 1:
+        index = labels[0]
+    else:
+        index = pd.MultiIndex.from_product(labels)
     flat = draws.transpose(*sampled, ...).values.reshape(-1, len(index))
     lower, median, upper = np.quantile(flat, [low, 0.5, high], axis=0)
     columns = {"mean": flat.mean(axis=0), "sd": flat.std(axis=0, ddof=min(1, len(flat) - 1))}
@@ -82,17 +144,17 @@ def per_cent(share: float) -> str:
     return f"{value:.1e}" if abs(value) < 1e-4 else f"{value:#.3g}".rstrip(".")
 
 
-def years_text(horizon: Any) -> str:
+def years_text(horizon: float) -> str:
     return f"{horizon:g} year{'' if horizon == 1 else 's'}"
 
 
-def interval_text(frame: Any, show: Any, between: str = "-") -> Any:
+def interval_text(frame: Any, show: Callable[[float], str], between: str = "-") -> Any:
     """Each row of an `intervals` table as `mean (lower-upper)`."""
     mean, lower, upper = (frame[name].map(show) for name in ("mean", "lower", "upper"))
     return mean + " (" + lower + between + upper + ")"
 
 
-def interval_grid(frame: Any, show: Any, between: str = "-") -> Any:
+def interval_grid(frame: Any, show: Callable[[float], str], between: str = "-") -> Any:
     """The same for a table with two labels, as a grid in the labels' own order."""
     rows, columns = (frame.index.unique(level) for level in (0, 1))
     return interval_text(frame, show, between).unstack().reindex(index=rows, columns=columns)

@@ -13,10 +13,15 @@ from scipy.special import logsumexp
 from bayesmig.core import require
 from bayesmig.core.settings import Sampling
 from bayesmig.core.summary import tails
+from bayesmig.cycle.fit import CycleFit
 from bayesmig.cycle.model import FEWEST_YEARS, CycleModel
+from bayesmig.cycle.scenario import Scenario
 from bayesmig.errors import InputError, quiet_fit_warnings
 from bayesmig.inputs.table import TransitionTable
+from bayesmig.markov.jit import Floats
+from bayesmig.migration.fit import MigrationFit
 from bayesmig.migration.model import MigrationModel
+from bayesmig.migration.prediction import issuers_at_risk
 from bayesmig.sampling.jobs import EveryJobFailedError, run_jobs
 
 PATHS_PER_DRAW = 5
@@ -24,17 +29,32 @@ PATHS_PER_DRAW = 5
 
 @dataclass(frozen=True)
 class CycleBacktest:
-    """`outcomes` has a row for each (model, year, rating). "pooled" is the same generator with
-    multinomial counts and no cycle. `failures` holds the error of any year that was not fitted."""
+    """What `backtest_cycle` returns.
+
+    Attributes
+    ----------
+    outcomes : DataFrame
+        A row for each (model, year, rating). The model "pooled" is the same generator with
+        multinomial counts and no cycle.
+    interval : float
+        The probability inside each predictive interval.
+    failures : dict of int to str
+        The error of each year that was not fitted.
+    """
 
     outcomes: pd.DataFrame
     interval: float
     failures: dict[int, str]
 
     def summary(self) -> pd.DataFrame:
-        """The share of outcomes inside the interval and the mean log score, by model and rating.
+        """Tabulate the share of outcomes inside the interval, and the mean log score.
 
         A rating that hardly ever defaults is nearly always covered, and flatters the total.
+
+        Returns
+        -------
+        DataFrame
+            A row for each (rating, model). Cover is a fraction, and the log score is in nats.
         """
         named = {"cover": ("covered", "mean"), "log_score": ("log_score", "mean")}
         more = {"outcomes": ("covered", "size"), "converged": ("converged", "all")}
@@ -57,9 +77,29 @@ def backtest_cycle(
     progress: bool = True,
     **sampling: Any,
 ) -> CycleBacktest:
-    """For each year, fit a model of yearly matrices to earlier years, and predict defaults.
+    """Predict each year's defaults from a fit to the years before it.
 
-    `sampling` takes the settings of `CycleModel.fit`, such as `seed` and `draws`.
+    Parameters
+    ----------
+    model : CycleModel
+        Of yearly matrices.
+    years : iterable of int
+        The years to predict. Each needs five earlier ones.
+    ratings : list of str, optional
+        The ratings to score. All, by default.
+    interval : float, default 0.9
+        The probability inside each predictive interval.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run. By default they run here, one after another.
+    progress : bool, default True
+        Whether to show progress on standard error.
+    **sampling
+        The settings of `CycleModel.fit`, such as `seed` and `draws`.
+
+    Returns
+    -------
+    CycleBacktest
+        Each year's count of defaults beside its prediction.
     """
     table = model.data
     if not isinstance(table, TransitionTable) or table.years is None:
@@ -79,39 +119,51 @@ def backtest_cycle(
     return CycleBacktest(outcomes.set_index(["model", "year", "rating"]), interval, failures)
 
 
-def _one_year(
-    model: CycleModel, year: int, ratings: list[str], interval: float, settings: Sampling
-) -> list[dict[str, Any]]:
-    table = model._design.table
-    years, counts = np.array(table.years), table.require_counts()
+def _fit_before(model: CycleModel, year: int, settings: Sampling) -> tuple[CycleFit, MigrationFit]:
+    """The cycle, and the same generator without one, fitted to the earlier years."""
+    table = model.design.table
+    years = np.array(table.years)
     before = years < year
+    counts = table.require_counts()[before]
     earlier = replace(
         table,
         rates=table.rates[before],
-        counts=counts[before],
+        counts=counts,
         years=tuple(years[before].tolist()),
-        horizons=(1.0,) * before.sum(),
+        horizons=(1.0,) * len(counts),
     )
-    summed = TransitionTable.from_counts(table.ratings, counts[before].sum(axis=0, keepdims=True))
+    summed = TransitionTable.from_counts(table.ratings, counts.sum(axis=0, keepdims=True))
+    priors = model.spec.priors.of_generator
+    pooled_model = MigrationModel(summed, **model.generator_options, priors=priors)
     with quiet_fit_warnings():
         cycle = model.replace(data=earlier).fit(**vars(settings), progress=False)
-        priors = model.spec.priors.of_generator
-        pooled = MigrationModel(summed, **model.generator_options, priors=priors).fit(
-            seed=settings.seed, progress=False
-        )
+        pooled = pooled_model.fit(seed=settings.seed, progress=False)
+    return cycle, pooled
 
-    rng, collapse = (
-        np.random.default_rng([settings.seed or 0, year]),
-        model._design.grouping.collapse,
-    )
+
+def _forecast_matrices(fit: CycleFit, year: int, rng: np.random.Generator) -> Floats:
+    """(path, draw, state, state) for one coming year."""
+    cycle = fit.dynamics()
+    ahead = year - fit.years[-1]
     seeds = rng.integers(2**31, size=PATHS_PER_DRAW)
-    ahead = [cycle._under(cycle._paths(year - cycle.years[-1], None, s)[:, -1]) for s in seeds]
-    cycle_pds = collapse(np.array(ahead))[..., -1]
-    concentration = cycle._posterior["concentration"].values.reshape(-1, len(table.ratings))
-    pooled_pds = pooled._design.rows(pooled._generators)[:, 0, :, -1]
-    outcome, rows = counts[years == year][0], []
+    factors = [cycle.outlook.paths(ahead, Scenario(), int(seed))[:, -1] for seed in seeds]
+    return cycle.chain.under(np.array(factors))
+
+
+def _one_year(
+    model: CycleModel, year: int, ratings: list[str], interval: float, settings: Sampling
+) -> list[dict[str, Any]]:
+    table = model.design.table
+    cycle, pooled = _fit_before(model, year, settings)
+    rng = np.random.default_rng([settings.seed or 0, year])
+    collapse = model.design.grouping.collapse
+    cycle_pds = collapse(_forecast_matrices(cycle, year, rng))[..., -1]
+    pooled_pds = collapse(pooled.dynamics().long_run())[..., -1]
+    concentration = cycle.trace["posterior"]["concentration"].values.reshape(-1, len(table.ratings))
+    (outcome,) = table.require_counts()[np.array(table.years) == year]
+    rows = []
     for i in map(table.ratings.index, ratings):
-        issuers = outcome[i].sum() - outcome[i, -1] * (pooled.spec.withdrawals == "drop")
+        issuers = issuers_at_risk(outcome[i], pooled.spec.withdrawals)
         if issuers == 0:
             continue
         weights = concentration[:, i] * cycle_pds[..., i]
@@ -121,11 +173,8 @@ def _one_year(
         }
         for name, (fit, law) in laws.items():
             labels = {"model": name, "year": year, "rating": table.ratings[i], "issuers": issuers}
-            rows.append(
-                labels
-                | _score(law, outcome[i, -2], interval, rng)
-                | {"converged": fit.diagnostics.converged}
-            )
+            score = _score(law, outcome[i, -2], interval, rng)
+            rows.append(labels | score | {"converged": fit.diagnostics.converged})
     return rows
 
 

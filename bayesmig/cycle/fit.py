@@ -1,6 +1,8 @@
 """The posterior of a cycle model."""
 
+import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,62 +12,70 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmig.core import require, storage
-from bayesmig.core.fit import Fit
+from bayesmig.core.findings import Finding
+from bayesmig.core.priors import Gaussian
+from bayesmig.core.provenance import Input, for_years, table_input
 from bayesmig.core.summary import INTERVAL, Summary, intervals
 from bayesmig.cycle import autoregression
+from bayesmig.cycle.chain import CycleChain
 from bayesmig.cycle.covariates import Covariates
+from bayesmig.cycle.dynamics import Cycle
 from bayesmig.cycle.outlook import Outlook
+from bayesmig.cycle.prediction import MOST_YEARS, row_names, yearly_rows, years_ahead
+from bayesmig.cycle.priors import factor_priors
 from bayesmig.cycle.scenario import Scenario
 from bayesmig.cycle.spec import CycleSpec
 from bayesmig.errors import InputError
 from bayesmig.inputs.activity import ActivityTable
 from bayesmig.inputs.macro import MacroTable
 from bayesmig.inputs.table import DEFAULT, TransitionTable
+from bayesmig.inputs.text import counted, listing
 from bayesmig.markov import curves
-from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
-from bayesmig.markov.years import year_generators
+from bayesmig.migration.counts_fit import CountsFit
 from bayesmig.migration.design import Design
 from bayesmig.migration.misfit import Misfit
+from bayesmig.migration.prediction import Prediction, on_scale, refuse_seen
+from bayesmig.migration.predictive import Predictive
+from bayesmig.migration.priors import migration_priors
 from bayesmig.migration.spec import MigrationSpec
 
-MOST_YEARS = 100
+# The codes of the findings that only this model makes.
+OUTLIERS = "outliers"
+DEFAULTS_SET_ASIDE = "defaults-set-aside"
 
 
-def square_generators(posterior: xr.Dataset) -> Floats:
-    """The posterior's generators (chain, draw, state, state), with default's row put back."""
-    return np.pad(posterior["generator"].values, [(0, 0), (0, 0), (0, 1), (0, 0)])
-
-
-def yearly_rows(design: Design, posterior: xr.Dataset) -> Floats:
-    """The probabilities behind yearly matrices: (draw, period, rating, ratings and default)."""
-    log_factors = posterior["log_factors"].sel(year=list(design.table.years or ())).values
-    generators = year_generators(square_generators(posterior)[:, :, None], log_factors)
-    rows = design.grouping.collapse(transition_matrices(generators, 1))
-    return rows.reshape(-1, *rows.shape[2:])
-
-
-def row_names(table: TransitionTable) -> np.ndarray:
-    """(period, rating) names, such as "AA in 2021". A saved fit knows its outliers by them."""
-    return np.array([[f"{x} in {year}" for x in table.ratings] for year in table.years or ()])
-
-
-class CycleFit(Fit):
+class CycleFit(CountsFit):
     """What `CycleModel.fit` returns.
 
     Each posterior draw follows its own path into the future, so the intervals of a forecast hold
-    both the cycle's risk and the calibration's. The fit's seed fixes the paths, unless a method
-    is given another.
+    both the cycle's risk and the calibration's. The fit's seed fixes the paths, unless a method is
+    given another.
 
     Attributes
     ----------
-    data, macro : The yearly matrices or annual summaries, and the covariates or None.
-    spec, generator_spec : The options and priors of the factors, and those of the generator.
-    ratings, years : The model's states, and the years from the first observed to the last.
-    misfit, outliers : The predictive check of yearly matrices, and the rows that it set aside.
+    data : TransitionTable or ActivityTable
+        The yearly matrices or annual summaries.
+    macro : MacroTable or None
+        The covariates.
+    spec, generator_spec : CycleSpec, MigrationSpec
+        The options and priors of the factors, and those of the generator.
+    ratings : tuple of str
+        The model's states.
+    years : tuple of int
+        Every year from the first observed to the last.
+    misfit : Misfit or None
+        The cells of yearly matrices that the model misses by enough to matter.
+    outliers : tuple of str
+        The rows that were set aside.
+    sampling, versions : Sampling, dict
+        The sampler's settings with the seed, and the libraries used.
+    diagnostics : Diagnostics
+        R-hat, effective sample sizes and divergences.
     """
 
     kind = "cycle"
+    misfit: Misfit | None
 
     def _restore(self, trace: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
         self.spec = CycleSpec(**record["spec"])
@@ -75,24 +85,21 @@ class CycleFit(Fit):
             if "table" in record
             else storage.rebuild(ActivityTable, record["activity"])
         )
-        self.macro = record["macro"] and storage.rebuild(MacroTable, record["macro"])
-        self.misfit = record["misfit"] and Misfit.from_record(record["misfit"])
+        self.macro = storage.rebuild(MacroTable, record["macro"]) if record["macro"] else None
+        self.misfit = Misfit.from_record(record["misfit"]) if record["misfit"] else None
+        self._saved_findings = tuple(Finding(**each) for each in record["findings"])
         self.outliers: tuple[str, ...] = tuple(record["outliers"])
         self.ratings: tuple[str, ...] = tuple(self._posterior["state"].values.tolist())
         self.years: tuple[int, ...] = tuple(self._posterior["year"].values.tolist())
 
     @cached_property
-    def _outlook(self) -> Outlook:
-        return self._outlook_of(slice(None))
-
-    def _outlook_of(self, draws: Any) -> Outlook:
+    def _cycle(self) -> Cycle:
         covariates = Covariates(self.macro, self.years) if self.macro else None
-        return Outlook(self._posterior, self.spec, covariates, draws)
-
-    @cached_property
-    def _generators(self) -> Floats:
-        square = square_generators(self._posterior)
-        return square.reshape(-1, *square.shape[2:])
+        caveat = f"looking on from the end of {self.years[-1]}"
+        if self.outliers:
+            caveat += f"; outliers set aside: {', '.join(self.outliers)}"
+        outlook = Outlook(self._posterior, self.spec, covariates)
+        return Cycle(CycleChain.of(self._posterior), outlook, caveat)
 
     def _flat_draws(self, name: str, values: Floats, **coords: Any) -> xr.DataArray:
         shape = (self.diagnostics.chains, self.diagnostics.draws, *values.shape[1:])
@@ -102,54 +109,100 @@ class CycleFit(Fit):
         cells = {"rating": self.ratings, "to": [*self.ratings, DEFAULT]}
         return self._flat_draws(name, values[..., :-1, :].copy(), **coords, **cells)
 
-    def _under(self, log_factors: Floats, horizon: float = 1.0) -> Floats:
-        """Matrices under log factors (draw, factor) or (draw, year, factor)."""
-        generators = self._generators[:, None] if log_factors.ndim == 3 else self._generators
-        return transition_matrices(year_generators(generators, log_factors), horizon)
-
     def _paths(self, years: int, scenario: Scenario | None, seed: int | None) -> Floats:
         years = require.whole_number("years", years, at_least=1, at_most=MOST_YEARS)
         chosen = require.from_mapping(
             Scenario, "the scenario", {} if scenario is None else scenario
         )
-        return self._outlook.paths(years, chosen, self._seed(seed))
-
-    def _ahead(self, years: int) -> range:
-        return range(self.years[-1] + 1, self.years[-1] + 1 + years)
+        return self._cycle.outlook.paths(years, chosen, self.choose_seed(seed))
 
     def factors(self) -> xr.DataArray:
-        """X for each year, (chain, draw, year, factor). Years without data are inferred."""
-        values = np.exp(self._outlook.history)
+        """Give each past year's factors. Those of years without data are inferred.
+
+        Returns
+        -------
+        DataArray
+            Multiples of the generator's rates, (chain, draw, year, factor).
+        """
+        values = np.exp(self._cycle.outlook.history)
         return self._flat_draws("factors", values, year=self.years, factor=self.spec.factors)
 
     def generator(self) -> xr.DataArray:
-        """The generator when every factor is one, (chain, draw, rating, to)."""
-        return self._matrices("generator", self._generators)
+        """Give the transition rates of a year in which every factor is one.
+
+        Returns
+        -------
+        DataArray
+            Rates a year, (chain, draw, rating, to).
+        """
+        return self._matrices("generator", self._cycle.chain.generators)
 
     def point_in_time(self) -> xr.DataArray:
-        """Each past year's one-year matrix, (chain, draw, year, rating, to)."""
-        return self._matrices("point_in_time", self._under(self._outlook.history), year=self.years)
+        """Give each past year's one-year matrix.
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, year, rating, to).
+        """
+        matrices = self._cycle.chain.each_year(self._cycle.outlook.history)
+        return self._matrices("point_in_time", matrices, year=self.years)
 
     def long_run_matrix(self) -> xr.DataArray:
-        """The one-year matrix averaged over the whole cycle, (chain, draw, rating, to)."""
-        mean = sum(weight * self._under(at) for weight, at in self._outlook.quadrature())
-        return self._matrices("long_run_matrix", np.asarray(mean))
+        """Give the one-year matrix, averaged over the whole cycle.
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, rating, to).
+        """
+        return self._matrices("long_run_matrix", self._cycle.long_run())
 
     def forecast_factors(
         self, years: int = 3, scenario: Scenario | None = None, *, seed: int | None = None
     ) -> xr.DataArray:
-        """X for the coming years, (chain, draw, year, factor)."""
+        """Forecast the factors.
+
+        Parameters
+        ----------
+        years : int, default 3
+            How many years to forecast.
+        scenario : Scenario, optional
+            What to fix of the coming years. By default nothing is fixed.
+        seed : int, optional
+            Of the future paths. By default, the fit's own.
+
+        Returns
+        -------
+        DataArray
+            Multiples of the generator's rates, (chain, draw, year, factor).
+        """
         values = np.exp(self._paths(years, scenario, seed))
         return self._flat_draws(
-            "factors", values, year=self._ahead(years), factor=self.spec.factors
+            "factors", values, year=self._cycle.years_ahead(years), factor=self.spec.factors
         )
 
     def forecast(
         self, years: int = 3, scenario: Scenario | None = None, *, seed: int | None = None
     ) -> xr.DataArray:
-        """Each coming year's one-year matrix, (chain, draw, year, rating, to)."""
-        matrices = self._under(self._paths(years, scenario, seed))
-        return self._matrices("forecast", matrices, year=self._ahead(years))
+        """Forecast each coming year's one-year matrix.
+
+        Parameters
+        ----------
+        years : int, default 3
+            How many years to forecast.
+        scenario : Scenario, optional
+            What to fix of the coming years. By default nothing is fixed.
+        seed : int, optional
+            Of the future paths. By default, the fit's own.
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, year, rating, to).
+        """
+        matrices = self._cycle.chain.each_year(self._paths(years, scenario, seed))
+        return self._matrices("forecast", matrices, year=self._cycle.years_ahead(years))
 
     def _products(
         self, horizons: Floats, scenario: Scenario | None, seed: int | None
@@ -157,19 +210,32 @@ class CycleFit(Fit):
         """The ordered product of the years' matrices up to each of some ascending horizons."""
         if horizons[-1] > MOST_YEARS:
             raise InputError(f"Forecasts reach {MOST_YEARS} years, not {horizons[-1]:g}.")
-        paths = self._paths(max(1, int(np.ceil(horizons[-1]))), scenario, seed)
-        product, done = self._under(paths[:, 0], 0.0), 0
-        for horizon in horizons:
-            while done + 1 <= horizon:
-                product, done = product @ self._under(paths[:, done]), done + 1
-            yield (
-                product @ self._under(paths[:, done], horizon - done) if horizon > done else product
-            )
+        paths = self._paths(max(1, math.ceil(horizons[-1])), scenario, seed)
+        return self._cycle.chain.along(paths, horizons)
 
     def transition_matrix(
-        self, horizon: float = 1.0, scenario: Scenario | None = None, *, seed: int | None = None
+        self,
+        horizon: float | str = 1.0,
+        scenario: Scenario | None = None,
+        *,
+        seed: int | None = None,
     ) -> xr.DataArray:
-        """From the end of the data to `horizon` years on, (chain, draw, rating, to)."""
+        """Forecast the transition probabilities from the end of the data.
+
+        Parameters
+        ----------
+        horizon : float or str, default 1
+            In years, or a tenor such as "6M".
+        scenario : Scenario, optional
+            What to fix of the coming years. By default nothing is fixed.
+        seed : int, optional
+            Of the future paths. By default, the fit's own.
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, rating, to).
+        """
         (product,) = self._products(np.array([curves.check_horizon(horizon)]), scenario, seed)
         return self._matrices("transition_matrix", product)
 
@@ -180,7 +246,22 @@ class CycleFit(Fit):
         *,
         seed: int | None = None,
     ) -> xr.DataArray:
-        """Lifetime PD curves from the end of the data, (chain, draw, rating, horizon)."""
+        """Forecast cumulative default probabilities from the end of the data.
+
+        Parameters
+        ----------
+        horizons : float, str or list of them, default 1
+            In years, or tenors such as "6M".
+        scenario : Scenario, optional
+            What to fix of the coming years. By default nothing is fixed.
+        seed : int, optional
+            Of the future paths. By default, the fit's own.
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, rating, horizon).
+        """
         years = curves.check_horizons(horizons)
         ascending, places = np.unique(years, return_inverse=True)
         points = [m[:, :-1, -1].copy() for m in self._products(ascending, scenario, seed)]
@@ -194,18 +275,52 @@ class CycleFit(Fit):
         *,
         seed: int | None = None,
     ) -> xr.DataArray:
-        """One less `default_probability`, (chain, draw, rating, horizon)."""
+        """Forecast the probabilities of not having defaulted.
+
+        Parameters
+        ----------
+        horizons : float, str or list of them, default 1
+            In years, or tenors such as "6M".
+        scenario : Scenario, optional
+            What to fix of the coming years. By default nothing is fixed.
+        seed : int, optional
+            Of the future paths. By default, the fit's own.
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, rating, horizon).
+        """
         defaults = self.default_probability(horizons, scenario, seed=seed)
         return defaults.copy(data=1 - defaults.values).rename("survival")
 
     def momentum_probability(self) -> pd.Series:
-        """The probability, by factor, that a rise tends to follow a rise. An AR(1) has none."""
-        positive = autoregression.momentum(self._outlook.persistence, self._outlook.second_lag) > 0
+        """Give the probability that a rise in a factor tends to follow a rise.
+
+        Returns
+        -------
+        Series
+            A fraction for each factor. It is zero for an AR(1), which has no momentum.
+        """
+        outlook = self._cycle.outlook
+        positive = autoregression.momentum(outlook.persistence, outlook.second_lag) > 0
         return pd.Series(positive.mean(axis=0), list(self.spec.factors), name="momentum")
 
     def summary(self, interval: float = INTERVAL) -> Summary:
-        """The factors' dynamics, with central intervals and caveats."""
-        posterior, blocks = self._posterior, {}
+        """Tabulate the dynamics of the log factors.
+
+        Parameters
+        ----------
+        interval : float, default 0.95
+            The probability inside each central interval.
+
+        Returns
+        -------
+        Summary
+            A row for each (parameter, factor). It prints the fit's notes.
+        """
+        posterior = self._posterior
+        blocks = {}
         for name in ("persistence", "second_lag", "volatility", "correlation"):
             if name in posterior:
                 blocks[name] = intervals(posterior[name], interval)
@@ -216,32 +331,95 @@ class CycleFit(Fit):
         heading = (
             f"Dynamics of the log factors, with {100 * interval:g}% intervals. {self.description}."
         )
-        return Summary.of(frame, [heading, *self.notes], self.warnings)
+        return Summary.of(frame, [heading, *self.notes], self.findings)
 
     @property
     def description(self) -> str:
         return f"{self.data.source}: {self.spec} on {self._record['generator']}"
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """Convergence, the predictive check, momentum, and what the model assumed."""
-        notes = [str(self.diagnostics), *self._record["warnings"]]
-        if self.misfit:
-            notes.append(str(self.misfit))
-        notes += self._cautions()
-        if self.spec.order == 2:
-            chances = [f"{name} {p:.1%}" for name, p in self.momentum_probability().items()]
-            notes.append(f"Probability of rating momentum: {', '.join(chances)}.")
-        return (*notes, *self._record["assumptions"])
-
-    def _cautions(self) -> list[str]:
+    def caveats(self) -> tuple[Finding, ...]:
         if not self.outliers:
-            return []
-        return [
+            return self._saved_findings
+        text = (
             "Set aside as outliers, with no part in the factors or forecasts: "
             f"{', '.join(self.outliers)}."
-        ]
+        )
+        return (*self._saved_findings, Finding(OUTLIERS, text, is_warning=False))
 
-    def _misfits(self) -> list[str]:
-        own = [str(self.misfit)] if self.misfit and self.misfit.material else []
-        return [*self._record["warnings"], *own]
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        remarks = []
+        if self.spec.order == 2:
+            chances = [f"{name} {p:.1%}" for name, p in self.momentum_probability().items()]
+            remarks.append(f"Probability of rating momentum: {', '.join(chances)}.")
+        return (*remarks, *self._record["assumptions"])
+
+    def dynamics(self) -> Cycle:
+        return self._cycle
+
+    def inputs(self) -> list[Input]:
+        if isinstance(self.data, TransitionTable):
+            inputs = [table_input(self.data)]
+        else:
+            size = counted(int(self.data.issuers.sum()), "issuer-year")
+            span = for_years(self.data.years)
+            inputs = [Input.of(self.data, f"Annual summaries of {size}{span}")]
+        if self.macro:
+            span = for_years(self.macro.years)
+            inputs.append(Input.of(self.macro, f"The series {listing(self.macro.names)}{span}"))
+        if base := self._record.get("base_table"):
+            contents = f"The base fit's transitions among {counted(len(base['ratings']), 'rating')}"
+            inputs.append(Input(base["source"], contents, base["sha256"], tuple(base["notes"])))
+        return inputs
+
+    def priors_in_use(self) -> dict[str, Gaussian]:
+        priors = factor_priors(self.spec, len(self.macro.names) if self.macro else 0)
+        if isinstance(self.data, TransitionTable):
+            priors |= migration_priors(Design(self.data, self.generator_spec))
+        return priors
+
+    def key_figures(self) -> dict[str, xr.DataArray]:
+        return super().key_figures() | {"long-run PD": self.long_run_matrix().isel(to=-1)}
+
+    @property
+    def has_matrix(self) -> bool:
+        return isinstance(self.data, TransitionTable)
+
+    @property
+    def lets_years_differ(self) -> bool:
+        return True
+
+    def cohort_sizes(self) -> pd.Series:
+        if isinstance(self.data, TransitionTable):
+            return pd.Series(self.data.require_counts().sum(axis=(1, 2)), self.data.years)
+        return pd.Series(self.data.issuers, self.data.years)
+
+    def own_prediction(self) -> Prediction:
+        if not isinstance(self.data, TransitionTable):
+            raise InputError("A fit to annual summaries has no observed matrix.")
+        design = Design(self.data, self.generator_spec)
+        predictive = Predictive(design, self._posterior, yearly_rows(design, self._posterior))
+        is_ordinary = ~np.isin(row_names(self.data), self.outliers)
+        return Prediction(predictive, self.choose_seed(), is_ordinary)
+
+    def prediction_for(self, new: TransitionTable) -> Prediction:
+        if isinstance(self.data, TransitionTable):
+            design = Design(on_scale(new, self.data.ratings), self.generator_spec)
+        else:  # Summaries teach nothing about the noise in a row.
+            spec = replace(self.generator_spec, overdispersed=False, design_effect=1.0)
+            design = Design(on_scale(new, self._record["base_table"]["ratings"]), spec)
+        ahead = years_ahead(new, self.years[-1])
+        if isinstance(self.data, TransitionTable):
+            refuse_seen(design.table, self.data)
+        paths = self._paths(max(ahead), None, None)
+        rows = design.grouping.collapse(self._cycle.chain.each_year(paths[:, ahead - 1]))
+        return Prediction(Predictive(design, self._posterior, rows), self.choose_seed())
+
+    def prediction_remarks(self, new: TransitionTable, missed: bool) -> list[str]:
+        remarks = []
+        if not new.years:
+            remarks.append(f"The table has no year, and was taken to be {self.years[-1] + 1}.")
+        if not self.has_matrix:
+            remarks.append("A fit to summaries allows for no swings of one rating.")
+        return remarks

@@ -1,7 +1,7 @@
 """Yearly matrices as evidence on the cycle: the generator and the factors are fitted together."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ import pymc as pm
 import xarray as xr
 
 from bayesmig.core import storage
+from bayesmig.core.findings import Finding, lack_of_fit
 from bayesmig.cycle import ops
-from bayesmig.cycle.fit import row_names, yearly_rows
+from bayesmig.cycle.fit import DEFAULTS_SET_ASIDE
+from bayesmig.cycle.prediction import row_names, yearly_rows
 from bayesmig.markov.counts import row_log_likelihoods
-from bayesmig.markov.jit import Floats
+from bayesmig.markov.jit import Floats, Integers
 from bayesmig.markov.likelihood import observed_tolerance
 from bayesmig.migration.design import Design
 from bayesmig.migration.graph import MigrationGraph
@@ -30,8 +32,10 @@ class YearlyMatrices:
 
     def __init__(self, design: Design, robust: bool) -> None:
         assert design.table.years
-        self.design, self.chain = design, MigrationGraph(design)
-        self.states, self.coords = design.states, design.coords
+        self.design = design
+        self.chain = MigrationGraph(design)
+        self.states = design.states
+        self.coords = design.coords
         self.years = list(range(min(design.table.years), max(design.table.years) + 1))
         self.observed = np.array(design.table.years) - self.years[0]
         counts = np.zeros((len(self.years), *self.chain.counts.shape[1:]))
@@ -40,11 +44,9 @@ class YearlyMatrices:
         self.anchor: Floats | None = has_data / has_data.sum()
 
         target = self.chain.target
-        self.shape, self.start, self.checked = (
-            target.shape,
-            dict(target.start),
-            list(target.checked),
-        )
+        self.shape = target.shape
+        self.start = dict(target.start)
+        self.checked = list(target.checked)
         self.start_factors = _rough_factors(counts)
         self.data = {
             name: value for name, value in target.data.items() if name not in ("table", "horizons")
@@ -56,7 +58,7 @@ class YearlyMatrices:
     def _as_outlier(self, counts: Floats, robust: bool) -> Floats:
         n = counts.shape[1]
         anywhere = np.full((1, len(counts), n, n + 1), 1 / (n + 1))
-        untilted = self.design.spec.rule * [1, 0, 1]
+        untilted = replace(self.design.spec, tilt=0.0).rule
         (logs,) = row_log_likelihoods(anywhere, np.ones((1, n)), counts, untilted)
         return np.where(counts.any(axis=-1) & robust, logs[0] + math.log(OUTLIER_ODDS), -np.inf)
 
@@ -78,28 +80,36 @@ class YearlyMatrices:
     def results(
         self, run: Run, rng: np.random.Generator
     ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-        table, draws = self.design.table, run.posterior
+        table = self.design.table
+        draws = run.posterior
         predictive = Predictive(self.design, draws, yearly_rows(self.design, draws))
-        simulated, ordinary = predictive.simulate(rng), predictive.row_log_likelihoods()
+        simulated = predictive.simulate(rng)
+        ordinary = predictive.row_log_likelihoods()
         either = np.logaddexp(ordinary, self.data["as_outlier"][self.observed])
         is_ordinary = np.exp(ordinary - either).mean(axis=0) > 0.5
         trace = {"posterior_predictive": simulated, "log_likelihood": predictive.by_cohort(either)}
-        names = row_names(table)
-        usual_most = np.quantile(simulated["counts"].values[..., -2], 0.995, axis=(0, 1))
-        spikes = names[~is_ordinary & (self.chain.counts[..., -2] > usual_most)]
-        warning = (
-            f"LACK OF FIT: excess defaults in {', '.join(spikes)} were set aside as outliers, so "
-            "forecasts understate such risk. If they are real, set robust=False (--no-robust)."
-        )
+        findings = self._defaults_set_aside(simulated["counts"].values, is_ordinary)
         return trace | data_trace(table), {
             "table": storage.table_record(table),
-            "generator": str(self.design.spec).replace(", overdispersed years", ""),
+            "generator": str(replace(self.design.spec, overdispersed=False)),
             "generator_spec": asdict(self.design.spec),
             "misfit": asdict(predictive.misfit(is_ordinary)),
-            "outliers": names[~is_ordinary].tolist(),
-            "warnings": [warning] if len(spikes) else [],
+            "outliers": row_names(table)[~is_ordinary].tolist(),
+            "findings": list(map(asdict, findings)),
             "assumptions": [],
         }
+
+    def _defaults_set_aside(self, simulated: Integers, is_ordinary: np.ndarray) -> list[Finding]:
+        usual_most = np.quantile(simulated[..., -2], 0.995, axis=(0, 1))
+        is_spike = ~is_ordinary & (self.chain.counts[..., -2] > usual_most)
+        if not is_spike.any():
+            return []
+        spikes = ", ".join(row_names(self.design.table)[is_spike])
+        text = (
+            f"LACK OF FIT: excess defaults in {spikes} were set aside as outliers, so "
+            "forecasts understate such risk. If they are real, set robust=False (--no-robust)."
+        )
+        return [lack_of_fit(text, DEFAULTS_SET_ASIDE)]
 
 
 def _rough_factors(counts: Floats) -> Floats:

@@ -11,8 +11,9 @@ from scipy import stats
 
 from bayesmig.core import storage
 from bayesmig.core.draws import labelled
+from bayesmig.core.findings import inherited
 from bayesmig.cycle import ops
-from bayesmig.cycle.fit import square_generators
+from bayesmig.cycle.prediction import fitted_matrices
 from bayesmig.cycle.summaries import Summaries
 from bayesmig.inputs.activity import ActivityTable
 from bayesmig.markov.generator import from_rates, off_diagonal
@@ -31,12 +32,13 @@ class AnnualSummaries:
     anchor: Floats | None = None
 
     def __init__(self, activity: ActivityTable, base: MigrationFit) -> None:
-        self.base, self.states = base, base.ratings
-        self.summaries = Summaries(activity, base._design)
+        self.base = base
+        self.states = base.ratings
+        self.summaries = Summaries(activity, base.design)
         self.years = list(range(activity.years[0], activity.years[-1] + 1))
         self.observed = np.array(activity.years) - self.years[0]
 
-        rates = base._generators[(..., *off_diagonal(len(self.states)))]
+        rates = base.generator().values[(..., *off_diagonal(len(self.states)))]
         logs = np.log(np.maximum(rates.reshape(-1, rates.shape[-1]), flexible.TINY))
         variances, directions = np.linalg.eigh(np.cov(logs, rowvar=False))
         kept = variances >= min(NEGLIGIBLE_SPREAD**2, variances[-1])
@@ -50,8 +52,9 @@ class AnnualSummaries:
             self.data[name][self.observed] = values
 
         self.coords: dict[str, Any] = {"direction": list(range(kept.sum()))}
-        self.shape = base._design.grouping
-        self.start, self.checked = {"base": np.zeros(kept.sum())}, ["base"]
+        self.shape = base.design.grouping
+        self.start = {"base": np.zeros(kept.sum())}
+        self.checked = ["base"]
         self.start_factors = np.zeros((len(self.years), 2))
 
     def _generators(self, base: Floats) -> Floats:
@@ -71,16 +74,19 @@ class AnnualSummaries:
     def results(
         self, run: Run, rng: np.random.Generator
     ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-        summaries, draws = self.summaries, run.posterior
-        generators = square_generators(draws)[:, :, None]
-        shares = summaries.shares(generators, draws["log_factors"].values[:, :, self.observed])
+        summaries = self.summaries
+        sampled = (run.diagnostics.chains, run.diagnostics.draws)
+        matrices = fitted_matrices(run.posterior, summaries.activity.years)
+        shares = summaries.shares(matrices.reshape(*sampled, *matrices.shape[1:]))
+        upgraded, downgraded, defaulted = np.moveaxis(shares, -1, 0)
         issuers, ups, downs, defaults = self.counts.round().astype(int).T
         observed = {"defaults": defaults, "downgrades": downs}
         laws = {
-            "defaults": stats.binom(issuers, shares[..., 2]),
-            "downgrades": stats.binom(ups + downs, shares[..., 1] / shares[..., :2].sum(axis=-1)),
+            "defaults": stats.binom(issuers, defaulted),
+            "downgrades": stats.binom(ups + downs, downgraded / (upgraded + downgraded)),
         }
-        dims, coords = dict.fromkeys(laws, ("year",)), {"year": list(summaries.activity.years)}
+        dims = dict.fromkeys(laws, ("year",))
+        coords = {"year": list(summaries.activity.years)}
         trace = {
             "observed_data": xr.Dataset(
                 {name: ("year", x) for name, x in observed.items()}, coords
@@ -93,6 +99,10 @@ class AnnualSummaries:
             ),
         }
         source = self.base.table.source
+        findings = [
+            *inherited(self.base.findings, f"The base fit to {source}"),
+            *summaries.findings,
+        ]
         return trace, {
             "activity": storage.as_record(summaries.activity),
             "base_table": storage.table_record(self.base.table),
@@ -100,7 +110,6 @@ class AnnualSummaries:
             "generator_spec": asdict(self.base.spec),
             "misfit": None,
             "outliers": [],
-            "warnings": [f"The base fit to {source}: {text}" for text in self.base.warnings]
-            + summaries.warnings,
+            "findings": list(map(asdict, findings)),
             "assumptions": summaries.assumptions,
         }

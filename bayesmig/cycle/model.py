@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmig.core import require, storage
+from bayesmig.core.findings import raise_warnings
 from bayesmig.core.settings import Sampling
 from bayesmig.cycle.covariates import Covariates, select
 from bayesmig.cycle.fit import CycleFit
@@ -14,6 +15,7 @@ from bayesmig.cycle.spec import CyclePriors, CycleSpec
 from bayesmig.cycle.summaries import Summaries
 from bayesmig.errors import InputError
 from bayesmig.inputs.activity import ActivityTable
+from bayesmig.inputs.cells.sources import Source
 from bayesmig.inputs.macro import MacroTable, read_macro
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.migration.fit import MigrationFit
@@ -30,21 +32,40 @@ GENERATOR_OPTIONS = ("flexible", "clock", "unrestricted", "knots", "groups", "wi
 
 
 class CycleModel:
-    """Year t has the matrix exp(X⁺ₜG⁺ + X⁻ₜG⁻), with log X⁺ and log X⁻ autoregressive.
+    """A generator whose upgrades and downgrades rise and fall with the credit cycle.
+
+    Year t has the matrix exp(X⁺ₜG⁺ + X⁻ₜG⁻), with log X⁺ and log X⁻ autoregressive.
 
     Parameters
     ----------
-    data : One-year matrices by year, from `read_transitions`; or annual summaries, from
+    data : TransitionTable or ActivityTable
+        One-year matrices by year, from `read_transitions`; or annual summaries, from
         `read_activity`.
-    base : For summaries, a migration fit on the scale on which their moves were counted.
-    order : 1 or 2, the order of the autoregressions.
-    default_factor : For matrices, a third factor that multiplies the rates into default.
-    robust : For matrices, set aside a row that no factors come near to explaining.
-    macro : Covariates in the factors' mean: a table from `read_macro`, or anything that it reads.
-    covariates : Which of its series to use. All, by default.
-    priors : A `CyclePriors`, or a mapping of its fields.
-    **generator : For matrices, these options of `MigrationModel`: `flexible`, `clock`,
-        `unrestricted`, `knots`, `groups`, `withdrawals` and `tilt`.
+    base : MigrationFit, optional
+        For summaries, a fit on the scale on which their moves were counted.
+    order : {1, 2}, default 2
+        The order of the autoregressions.
+    default_factor : bool, default False
+        For matrices, add a third factor that multiplies the rates into default.
+    robust : bool, default True
+        For matrices, set aside a row that no factors come near to explaining.
+    macro : MacroTable, str, path or DataFrame, optional
+        Covariates in the factors' mean: a table from `read_macro`, or anything that it reads.
+    covariates : list of str, optional
+        Which of its series to use. All, by default.
+    priors : CyclePriors or dict, optional
+        The priors, or those of their fields that differ from the defaults.
+    **generator
+        For matrices, these options of `MigrationModel`: `flexible`, `clock`, `unrestricted`,
+        `knots`, `groups`, `withdrawals` and `tilt`.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> fit = bm.CycleModel(bm.read_transitions("sp-yearly")).fit(seed=1, progress=False)
+    >>> forecast = fit.forecast(2, bm.Scenario(replay=[2009]))
+    >>> forecast.dims, forecast["year"].values.tolist()
+    (('chain', 'draw', 'year', 'rating', 'to'), [2026, 2027])
     """
 
     def __init__(
@@ -55,7 +76,7 @@ class CycleModel:
         order: int = 2,
         default_factor: bool = False,
         robust: bool = True,
-        macro: Any = None,
+        macro: MacroTable | Source | None = None,
         covariates: Sequence[str] | None = None,
         priors: CyclePriors | Mapping[str, Any] | None = None,
         **generator: Any,
@@ -65,7 +86,9 @@ class CycleModel:
         self.spec = CycleSpec(
             order=order, default_factor=default_factor, robust=robust, priors=chosen
         )
-        self.data, self.base, self.generator_options = data, base, generator
+        self.data = data
+        self.base = base
+        self.generator_options = generator
         years = _check_years(data)
         if self.spec.priors.earlier:
             raise InputError(
@@ -80,10 +103,11 @@ class CycleModel:
             )
         else:
             own = self.spec.priors.of_generator
-            self._design = MigrationModel(data, **generator, overdispersed=True, priors=own)._design
+            self.design = MigrationModel(data, **generator, overdispersed=True, priors=own).design
         if macro is None and covariates:
             raise InputError("covariates name series of a macro table: give macro (--macro) too.")
-        self.macro, self._covariates = None, None
+        self.macro: MacroTable | None = None
+        self._covariates: Covariates | None = None
         if macro is not None:
             table = macro if isinstance(macro, MacroTable) else read_macro(macro)
             self.macro = select(table, covariates, years[-1])
@@ -97,18 +121,33 @@ class CycleModel:
             )
         if not self.base.diagnostics.converged:
             raise InputError(f"The base fit to {self.base.table.source} did not converge.")
-        unusable = [*self.generator_options, *["default_factor"] * self.spec.default_factor]
-        unusable += ["robust"] * (not self.spec.robust)
-        unusable += ["A prior on the generator"] * (self.spec.priors.of_generator != Priors())
+        unusable = list(self.generator_options)
+        if self.spec.default_factor:
+            unusable.append("default_factor")
+        if not self.spec.robust:
+            unusable.append("robust")
+        if self.spec.priors.of_generator != Priors():
+            unusable.append("A prior on the generator")
         if unusable:
             raise InputError(
                 f"{unusable[0]} needs yearly matrices. Summaries give two numbers a year, and take "
                 "their generator from the base fit."
             )
-        Summaries(activity, self.base._design)  # Refuse a wrong scale now.
+        Summaries(activity, self.base.design)  # Refuse a wrong scale now.
 
     def replace(self, **changes: Any) -> "CycleModel":
-        """The same model with some arguments changed."""
+        """Copy the model, with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of `CycleModel`.
+
+        Returns
+        -------
+        CycleModel
+            This one is left as it is.
+        """
         given: dict[str, Any] = {"data": self.data, "base": self.base, "macro": self.macro}
         return CycleModel(**(given | vars(self.spec) | self.generator_options | changes))
 
@@ -121,11 +160,17 @@ class CycleModel:
             assert self.base
             return CycleGraph(AnnualSummaries(self.data, self.base), self.spec, self._covariates)
         return CycleGraph(
-            YearlyMatrices(self._design, self.spec.robust), self.spec, self._covariates
+            YearlyMatrices(self.design, self.spec.robust), self.spec, self._covariates
         )
 
     def build(self) -> "pm.Model":
-        """A new `pm.Model`, to inspect, extend or pass to `pm.sample`."""
+        """Build the model in PyMC.
+
+        Returns
+        -------
+        pymc.Model
+            A new one, to inspect, extend or pass to `pm.sample`.
+        """
         return self._graph().build()
 
     def fit(
@@ -138,7 +183,28 @@ class CycleModel:
         target_accept: float | None = None,
         progress: bool = True,
     ) -> CycleFit:
-        """Sample the posterior and check it, as `MigrationModel.fit` does."""
+        """Sample the posterior and check it, as `MigrationModel.fit` does.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many to keep from each chain. By default 1,000, or more if the chains mix poorly.
+        tune : int, optional
+            How many warm-up draws each chain makes. By default the model chooses.
+        chains : int, default 4
+            How many independent chains to run.
+        seed : int, optional
+            The same seed gives the same draws. By default one is drawn, and kept with the fit.
+        target_accept : float, optional
+            Nearer 1 takes smaller, safer steps. By default it is raised while draws diverge.
+        progress : bool, default True
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        CycleFit
+            The draws, with their diagnostics and data.
+        """
         from bayesmig.sampling.sampler import sample
 
         graph = self._graph()
@@ -149,11 +215,12 @@ class CycleModel:
         record |= {"spec": asdict(self.spec), "macro": self.macro and storage.as_record(self.macro)}
         prior = graph.sample_prior(PRIOR_DRAWS, rng)
         fit = CycleFit(run.trace | trace | {"prior": prior}, run.record | record)
-        fit._warn()
+        raise_warnings(fit.findings)
         return fit
 
     def _gaps(self) -> list[str]:
-        years, notes = _check_years(self.data), []
+        years = _check_years(self.data)
+        notes = []
         if missing := sorted(set(years) - set(self.data.years or ())):
             notes.append(
                 f"The factors are inferred without data in {', '.join(map(str, missing))}."
@@ -171,7 +238,14 @@ class CycleModel:
         return f"<CycleModel of {self.data.source}: {self.spec}>"
 
 
-def _check_years(data: Any) -> range:
+def model_of(fit: CycleFit) -> CycleModel:
+    if not isinstance(fit.data, TransitionTable):
+        raise InputError("A fit to annual summaries cannot be made again without its base fit.")
+    generator = {name: getattr(fit.generator_spec, name) for name in GENERATOR_OPTIONS}
+    return CycleModel(fit.data, macro=fit.macro, **vars(fit.spec), **generator)
+
+
+def _check_years(data: object) -> range:
     """Every year from the first observed to the last."""
     if not isinstance(data, TransitionTable | ActivityTable):
         raise InputError(

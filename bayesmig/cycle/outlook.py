@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +12,7 @@ from bayesmig.cycle.covariates import Covariates
 from bayesmig.cycle.scenario import Scenario
 from bayesmig.cycle.spec import CycleSpec
 from bayesmig.errors import InputError
-from bayesmig.markov.jit import Floats
+from bayesmig.markov.jit import Floats, Integers
 
 QUADRATURE_NODES = 5
 
@@ -29,15 +28,20 @@ class Outlook:
         posterior: xr.Dataset,
         spec: CycleSpec,
         covariates: Covariates | None,
-        keep: Any = slice(None),
+        draws: Integers | slice = slice(None),
     ) -> None:
+        self._posterior = posterior
+        self._spec = spec
+        self._draws = np.arange(posterior.sizes["chain"] * posterior.sizes["draw"])[draws]
         values = {
-            name: array.values.reshape(-1, *array.shape[2:])[keep]
+            name: array.values.reshape(-1, *array.shape[2:])[draws]
             for name, array in posterior.items()
         }
-        self.factors, self.covariates = spec.factors, covariates
-        self.years = posterior["year"].values.tolist()
-        self.history, self.level = values["log_factors"], values["log_level"]
+        self.factors = spec.factors
+        self.covariates = covariates
+        self.years: list[int] = posterior["year"].values.tolist()
+        self.history = values["log_factors"]
+        self.level = values["log_level"]
         self.persistence = values["persistence"]
         self.second_lag = values.get("second_lag", np.zeros_like(self.level))
         self.coefficients = autoregression.coefficients(self.persistence, self.second_lag)
@@ -46,6 +50,9 @@ class Outlook:
         if covariates:
             self.effect = values["log_effect"]
             self.recent = self.recent - values["macro"][:, -2:] @ self.effect
+
+    def take(self, draws: Integers) -> "Outlook":
+        return Outlook(self._posterior, self._spec, self.covariates, self._draws[draws])
 
     def long_run(self) -> tuple[Floats, Floats]:
         """The mean and covariance of the log factors in a year far from now."""
@@ -86,7 +93,8 @@ class Outlook:
             mean += (macro + np.moveaxis(loadings @ gaps.T, -1, 0)) @ self.effect
         elif scenario.macro:
             raise InputError("A macro path needs a fit with covariates: give macro= (--macro).")
-        fixed, shocks = self._fixed(scenario, years) - mean, shocks.reshape(mean.shape)
+        fixed = self._fixed(scenario, years) - mean
+        shocks = shocks.reshape(mean.shape)
         return mean + autoregression.simulate(
             self.recent, *self.coefficients, self.shocks, fixed, shocks
         )
@@ -110,8 +118,9 @@ class Outlook:
             fixed[:, ahead] = self.history[:, self.years.index(year)]
         if scenario.quantile:
             mean, covariance = self.long_run()
-            stressed = mean[:, 1] + ndtri(scenario.quantile) * np.sqrt(covariance[:, 1, 1])
-            fixed[:, : scenario.years, 1] = stressed[:, None]
+            down = self.factors.index("down")
+            stressed = mean[:, down] + ndtri(scenario.quantile) * np.sqrt(covariance[:, down, down])
+            fixed[:, : scenario.years, down] = stressed[:, None]
         for name, path in scenario.factors.items():
             if name not in self.factors:
                 raise InputError(

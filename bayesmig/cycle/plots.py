@@ -15,7 +15,7 @@ from bayesmig.core.canvas import (
     finish,
     log_scale,
     panels,
-    require,
+    require_type,
 )
 from bayesmig.core.summary import INTERVAL, intervals
 from bayesmig.cycle.fit import CycleFit
@@ -36,8 +36,27 @@ def plot_factors(
     interval: float = INTERVAL,
     ax: Any = None,
 ) -> Any:
-    """Each factor's history, and its forecast for `years`, on one axes for each factor."""
-    require(fit, CycleFit)
+    """Plot each factor's history and its forecast.
+
+    Parameters
+    ----------
+    fit : CycleFit
+        The fit to show.
+    years : int, default 3
+        How many years to forecast.
+    scenario : Scenario, optional
+        What to fix of the coming years. By default nothing is fixed.
+    interval : float, default 0.95
+        The probability inside each central interval.
+    ax : array of Axes, optional
+        One for each factor. By default, those of a new figure.
+
+    Returns
+    -------
+    ndarray of Axes
+        The axes drawn on.
+    """
+    require_type(fit, CycleFit)
     history = intervals(fit.factors(), interval)
     forecast = intervals(fit.forecast_factors(years, scenario), interval)
     axes = panels(ax, [2.1] * len(fit.spec.factors))
@@ -55,4 +74,4 @@ def plot_factors(
         view = "the forecast" if scenario is None else "the scenario"
         title = f"{name}: medians and {100 * interval:g}% intervals; {view} is dashed"
         describe(each, title, y="Multiple of the rates")
-    return finish(axes, fit.warnings)
+    return finish(axes, fit.findings)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesmig.core.findings import Finding, lack_of_fit
 from bayesmig.cycle.likelihood import activity_shares
 from bayesmig.errors import InputError
 from bayesmig.inputs.activity import ActivityTable
@@ -13,21 +14,20 @@ from bayesmig.migration.design import Design
 
 # Notches give about two and a half times the moves that letters do.
 SUSPICIOUS_MOVES = 1.6
+OTHER_SCALE = "other-scale"
 
 
 class Summaries:
-    """
-    Attributes
-    ----------
-    counts : (year, 4) issuers at risk, upgrades, downgrades and defaults.
-    mix : (year, rating) shares of the issuers.
-    assumptions, warnings : What had to be supplied, and what looks wrong.
+    """`mix` is (year, rating) shares of the issuers.
+
+    `assumptions` say what had to be supplied, and `findings` what looks wrong.
     """
 
     def __init__(self, activity: ActivityTable, base: Design) -> None:
-        self.activity, self.base = activity, base
+        self.activity = activity
+        self.base = base
         self.assumptions: list[str] = []
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         table = base.table
         if activity.ratings and [map_rating(r, table.ratings) for r in activity.ratings] != list(
             table.ratings
@@ -44,25 +44,28 @@ class Summaries:
             )
         self.mix = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1)
 
-    def shares(
-        self, generators: Floats, log_factors: Floats, years: object = slice(None)
-    ) -> Floats:
-        """(..., 3) shares upgraded, downgraded and in default."""
-        matrices = transition_matrices(year_generators(generators, log_factors), 1.0)
-        return activity_shares(self.base.grouping.collapse(matrices), self.mix[years])  # type: ignore[index]
+    def shares(self, matrices: Floats, year: int | slice = slice(None)) -> Floats:
+        """(..., 3) shares upgraded, downgraded and in default, under one-year matrices."""
+        return activity_shares(self.base.grouping.collapse(matrices), self.mix[year])
 
     def counts(self, generator: Floats) -> Floats:
-        """With a typical `generator`, which says how many moves there should be."""
+        """(year, 4) issuers at risk, upgrades, downgrades and defaults.
+
+        A typical `generator` says how many moves there should be.
+        """
         activity = self.activity
         still_rated = activity.issuers - activity.withdrawn
-        usual = still_rated * self.shares(generator, np.zeros((len(activity.years), 2)))[:, :2].sum(
-            axis=1
-        )
+        no_cycle = np.zeros((len(activity.years), 2))
+        typical = transition_matrices(year_generators(generator, no_cycle), 1.0)
+        upgraded, downgraded, _ = self.shares(typical).T
+        usual = still_rated * (upgraded + downgraded)
         if activity.ratio is None:
-            ups, downs = np.asarray(activity.upgrades), np.asarray(activity.downgrades)
+            ups = np.asarray(activity.upgrades)
+            downs = np.asarray(activity.downgrades)
             self._check_moves((ups + downs).sum(), usual.sum())
         else:
-            ups, downs = usual / (1 + activity.ratio), usual * activity.ratio / (1 + activity.ratio)
+            ups = usual / (1 + activity.ratio)
+            downs = usual * activity.ratio / (1 + activity.ratio)
             self.assumptions.append(
                 "The ratio is weighed as if each year had the base fit's usual number of moves. "
                 "It must have been counted on the base fit's scale, which cannot be checked."
@@ -76,7 +79,8 @@ class Summaries:
             not 1 / SUSPICIOUS_MOVES < ratio < SUSPICIOUS_MOVES
             and abs(observed - usual) > 4 * usual**0.5
         ):
-            self.warnings.append(
+            text = (
                 f"LACK OF FIT: {self.activity.source} has {ratio:.2g} times the moves that the "
                 "base fit expects. Were they counted on another scale (letters against notches)?"
             )
+            self.findings.append(lack_of_fit(text, OTHER_SCALE))

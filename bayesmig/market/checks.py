@@ -4,50 +4,55 @@ import numpy as np
 import pandas as pd
 
 from bayesmig.core.check import WARNING
-from bayesmig.core.criteria import OURS, verdict_of
+from bayesmig.core.criteria import MATERIAL_CHANGE, OURS, Judgement, Subject, criterion, verdict_of
+from bayesmig.core.findings import NOT_CONVERGED
 from bayesmig.core.parameters import INFORMED
 from bayesmig.core.settings import Sampling
 from bayesmig.inputs.text import listing
 from bayesmig.market import misfit
-from bayesmig.market.identifiability import OUTPUT_MATURITY, VISIBLE, penalty_effect
+from bayesmig.market.fit import MarketFit
+from bayesmig.market.identifiability import OUTPUT_MATURITY, VISIBLE, market_spectra, penalty_effect
+from bayesmig.market.model import model_of
 from bayesmig.sampling.many import fit_quietly
-from bayesmig.validation.checks.sensitivity import MATERIAL_CHANGE
-from bayesmig.validation.checks.subject import Finding, Subject, rule
-from bayesmig.validation.refits import model_of
 
 
-@rule(
+@criterion(
     "Fit to the quotes",
-    ("market",),
     threshold="Fails if the median quote of a rating or a band of maturities is off by a factor of "
     f"{misfit.MATERIAL_RATIO} and {misfit.STANDARD_ERRORS:g} standard errors, if the "
     f"typical quote is off by a factor of {misfit.WIDEST_TYPICAL_RATIO}, or if "
     f"{misfit.MOST_OUTLIERS:.0%} of the quotes are outliers.",
     source=OURS,
+    section="fit",
+    rank=70,
 )
-def quotes(subject: Subject) -> Finding:
+def quotes(subject: Subject[MarketFit]) -> Judgement:
     fit = subject.fit
     residuals = fit.residuals()
-    groups = residuals.assign(ratio=residuals["spread_bp"] / residuals["fitted"]).groupby("rating")
-    table = groups.agg(
+    by_rating = residuals.assign(ratio=residuals["spread_bp"] / residuals["fitted"]).groupby(
+        "rating"
+    )
+    table = by_rating.agg(
         quotes=("ratio", "size"),
         median_quote_over_curve=("ratio", "median"),
         outliers=("outlier", "sum"),
     )
     table = table.reindex([rating for rating in fit.ratings if rating in table.index])
-    return verdict_of(failed=fit.misfit.material), str(fit.misfit), table
+    return Judgement(verdict_of(failed=fit.misfit.material), str(fit.misfit), table)
 
 
-@rule(
+@criterion(
     "Identifiability",
-    ("market",),
     threshold=f"Fails if what was fitted moves by less than {VISIBLE:g} of the most in some "
     f"direction within TDST. Warns if the data remove less than {INFORMED:.0%} of a parameter's "
     "prior variance, or if there is no volatility penalty.",
     source=f"The normalised spectra of Martin (2021), at the posterior mode. {OURS}",
+    section="market",
+    rank=120,
 )
-def identifiability(subject: Subject) -> Finding:
-    fit, spectra = subject.fit, subject.spectra
+def identifiability(subject: Subject[MarketFit]) -> Judgement:
+    fit = subject.fit
+    spectra = subject.once(market_spectra)
     table = pd.DataFrame(
         {
             "directions": spectra.count(),
@@ -56,7 +61,8 @@ def identifiability(subject: Subject) -> Finding:
         }
     )
     fitted = "spreads and volatilities" if fit.spec.penalty else "spreads"
-    within, overall = table.loc["tdst", fitted], table.loc["generators", fitted]
+    within = table.loc["tdst", fitted]
+    overall = table.loc["generators", fitted]
     learnt = fit.prior_against_posterior()
     uninformed = learnt.index[~learnt["informed"]]
     sentence = (
@@ -72,26 +78,30 @@ def identifiability(subject: Subject) -> Finding:
     if not fit.spec.penalty:
         sentence += " Without the volatility penalty, little pins down how often ratings move."
     hidden = within["visible"] < within["directions"]
-    return verdict_of(hidden, len(uninformed) or not fit.spec.penalty), sentence, table
+    return Judgement(
+        verdict_of(failed=hidden, warned=len(uninformed) or not fit.spec.penalty), sentence, table
+    )
 
 
-@rule(
+@criterion(
     "Sensitivity to the volatility penalty",
-    ("market",),
     threshold="The model is fitted again with the penalty switched the other way. Warns if "
     f"a quoted rating's {OUTPUT_MATURITY}-year spread changes by {MATERIAL_CHANGE:.0%}, or "
     "that fit does not converge.",
     source=f"The penalty is that of Martin (2021). {OURS}",
+    section="sensitivity",
+    rank=150,
 )
-def penalty(subject: Subject) -> Finding:
+def penalty(subject: Subject[MarketFit]) -> Judgement:
     subject.require_refit()
     fit = subject.fit
-    name, model = "other", model_of(fit).replace(penalty=not fit.spec.penalty)
+    name = "other"
+    model = model_of(fit).replace(penalty=not fit.spec.penalty)
     refits = fit_quietly(
         {name: model}, Sampling(seed=fit.sampling.seed), subject.executor, subject.progress
     )
     if refits.failures:
-        return WARNING, f"The refit failed. {refits.failures[name]}", pd.DataFrame()
+        return Judgement(WARNING, f"The refit failed. {refits.failures[name]}")
     effect = penalty_effect(fit, refits[name])
     columns = {
         f"{name}_{case}": [
@@ -107,11 +117,11 @@ def penalty(subject: Subject) -> Finding:
     without, with_it = (
         np.sort(columns[f"volatility_{case}"])[[0, -1]] for case in ("without", "with")
     )
-    unconverged = [text for text in effect.warnings if "NOT CONVERGED" in text]
+    unconverged = [str(finding) for finding in effect.findings if finding.code == NOT_CONVERGED]
     sentence = (
         f"The penalty changes {OUTPUT_MATURITY}-year spreads by at most {change[worst]:+.0%}, for "
         f"{worst}. It moves their volatilities from {without[0]:.2f}–{without[1]:.2f} to "
         f"{with_it[0]:.2f}–{with_it[1]:.2f}."
     )
     warned = abs(change[worst]) >= MATERIAL_CHANGE or unconverged
-    return verdict_of(warned=warned), " ".join([sentence, *unconverged]), table
+    return Judgement(verdict_of(warned=warned), " ".join([sentence, *unconverged]), table)

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eigh
 
 from bayesmig.core.draws import flatten
+from bayesmig.core.findings import Finding, inherited, warning_texts
 from bayesmig.errors import InputError, quiet_fit_warnings
 from bayesmig.market.fit import MarketFit
+from bayesmig.market.model import model_of
 from bayesmig.market.spectrum import pricing_spectrum
 from bayesmig.markov.generator import generators
 from bayesmig.markov.jit import Floats
-from bayesmig.validation.refits import model_of
 
 YEARLY = tuple(range(1, 31))
 PARAMETER_STEP = 1e-4
@@ -24,15 +25,30 @@ VISIBLE = 1e-4
 
 
 def market_spectra(fit: MarketFit, maturities: ArrayLike = YEARLY) -> pd.DataFrame:
-    """The paper's normalised spectra at the posterior mode, the largest value first.
+    """Compute the paper's normalised spectra at the posterior mode.
 
-    The columns are (space, map). The space is that of all "generators", or the fit's own "tdst"
-    family, which has fewer directions. The map gives log "spreads", or log "spreads and
-    volatilities". Values below 1e-8 are rounding noise.
+    They show in how many directions prices can tell generators apart.
+
+    Parameters
+    ----------
+    fit : MarketFit
+        The fit whose mode is examined.
+    maturities : list of float, default 1 to 30
+        The years at which prices are taken to be known.
+
+    Returns
+    -------
+    DataFrame
+        Singular values over the largest, a row for each direction, the largest first. The columns
+        are (space, map). The space is that of all "generators", or the fit's own "tdst" family,
+        which has fewer directions. The map gives log "spreads", or log "spreads and volatilities".
+        Values below 1e-8 are rounding noise.
     """
     _require_market(fit)
-    chain, structure, convention = fit.mode, fit._design.structure, fit._design.curve_convention
-    free = {name: value for name, value in fit._free_mode.items() if name in structure.dims}
+    chain = fit.mode
+    structure = fit.design.structure
+    convention = fit.design.curve_convention
+    free = {name: value for name, value in fit.free_mode.items() if name in structure.dims}
     stops = np.cumsum([value.size for value in free.values()])
     seen: dict[bytes, Floats] = {}
 
@@ -74,16 +90,24 @@ class PenaltyEffect:
 
     Attributes
     ----------
-    quantities : For each parameter, and each five-year spread and volatility: the median and the
-        standard deviation of its log in each posterior, and the `ratio` of the two deviations.
-    directions : The combinations of parameters that the penalty narrows, most first. `ratio` is as
-        above, and each other column is the direction's correlation with a parameter.
-    warnings : Those of both fits.
+    quantities : DataFrame
+        For each parameter, and each five-year spread and volatility: the median and the standard
+        deviation of its log in each posterior, and the `ratio` of the two deviations.
+    directions : DataFrame
+        The combinations of parameters that the penalty narrows, most first. `ratio` is as above,
+        and each other column is the direction's correlation with a parameter.
+    findings : tuple of Finding
+        The warnings of both fits.
     """
 
     quantities: pd.DataFrame
     directions: pd.DataFrame
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings of both fits, in words."""
+        return warning_texts(self.findings)
 
     def __repr__(self) -> str:
         lines = ["The penalty multiplies the posterior standard deviation by:"]
@@ -101,9 +125,21 @@ class PenaltyEffect:
 def penalty_effect(
     fit: MarketFit, other: MarketFit | None = None, *, progress: bool = True
 ) -> PenaltyEffect:
-    """How much the penalty narrows the posterior, and in which directions.
+    """Measure how much the volatility penalty narrows the posterior, and in which directions.
 
-    `other` is the same model with the penalty switched the other way. It is fitted if not given.
+    Parameters
+    ----------
+    fit : MarketFit
+        With or without the penalty.
+    other : MarketFit, optional
+        The same model with the penalty switched the other way. It is fitted if not given.
+    progress : bool, default True
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    PenaltyEffect
+        The ratios of posterior standard deviations, with over without.
     """
     _require_market(fit)
     switched: dict[str, Any] = vars(fit.spec) | {"penalty": not fit.spec.penalty}
@@ -114,9 +150,8 @@ def penalty_effect(
     _require_market(other)
     if vars(other.spec) != switched or not other.quotes.to_frame().equals(fit.quotes.to_frame()):
         raise InputError("The two fits must differ in the penalty, and in nothing else.")
-    fits = dict(
-        zip(("without", "with"), (other, fit)[:: 1 if fit.spec.penalty else -1], strict=True)
-    )
+    by_penalty = {each.spec.penalty: each for each in (fit, other)}
+    fits = {"without": by_penalty[False], "with": by_penalty[True]}
 
     draws = {name: _log_draws(each) for name, each in fits.items()}
     columns = {f"median_{name}": np.exp(logs.median()) for name, logs in draws.items()}
@@ -124,7 +159,8 @@ def penalty_effect(
     quantities["ratio"] = quantities["sd_with"] / quantities["sd_without"]
 
     is_parameter = ~quantities.index.str.startswith(("spread", "volatility"))
-    wide, narrow = (logs.loc[:, is_parameter].cov() for logs in draws.values())
+    wide = draws["without"].loc[:, is_parameter].cov()
+    narrow = draws["with"].loc[:, is_parameter].cov()
     variances, axes = eigh(narrow, wide)
     # Each direction has unit variance without the penalty, so these are correlations there.
     correlations = axes.T @ wide.to_numpy() / np.sqrt(np.diag(wide))
@@ -132,19 +168,23 @@ def penalty_effect(
     index = pd.RangeIndex(1, len(axes) + 1, name="direction")
     directions = pd.DataFrame(correlations, index, wide.columns)
     directions.insert(0, "ratio", np.sqrt(variances))
-    warnings = [
-        f"{name.title()} the penalty: {text}"
-        for name, each in fits.items()
-        for text in each.warnings
+    findings = [
+        finding
+        for each in fits.values()
+        for finding in inherited(each.findings, penalty_name(each.spec.penalty))
     ]
-    return PenaltyEffect(quantities, directions, tuple(warnings))
+    return PenaltyEffect(quantities, directions, tuple(findings))
+
+
+def penalty_name(has_penalty: bool) -> str:
+    return "With the penalty" if has_penalty else "Without the penalty"
 
 
 def _log_draws(fit: MarketFit) -> pd.DataFrame:
     """The logs of the free parameters, and of five-year spreads and volatilities."""
-    logs = fit._posterior[list(fit._free_mode)]
+    logs = fit.trace["posterior"][list(fit.free_mode)]
     names = {"log1m_gamma": "one_minus_gamma", "log_noise": "noise_above_floor"}
-    logs = logs.rename({x: names.get(x, x.removeprefix("log_")) for x in fit._free_mode})
+    logs = logs.rename({x: names.get(x, x.removeprefix("log_")) for x in fit.free_mode})
     for name, curve in (("spread", fit.spreads), ("volatility", fit.volatility)):
         logs[name] = np.log(curve(OUTPUT_MATURITY).squeeze("maturity", drop=True))
     labels, values = flatten(logs)

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesmig.core.findings import raise_warnings
 from bayesmig.core.settings import Sampling
 from bayesmig.errors import InputError
+from bayesmig.inputs.cells.sources import Source
 from bayesmig.inputs.quotes.curves import DiscountCurve, read_curve
 from bayesmig.inputs.quotes.table import Quotes
 from bayesmig.market import predictive
 from bayesmig.market.chain import MarketChain
-from bayesmig.market.design import MarketDesign
+from bayesmig.market.design import Draws, MarketDesign
 from bayesmig.market.fit import MarketFit
 from bayesmig.market.misfit import QuoteMisfit
 from bayesmig.market.spec import FREE, MarketPriors, MarketSpec
@@ -27,7 +29,8 @@ if TYPE_CHECKING:
     from bayesmig.market.graph import MarketGraph
 
 USUAL_CURVE = DiscountCurve((1.0,), (0.03,), "a flat 3%, as no curve was given")
-STARTS, STARTS_FOR_X0 = 6, 16
+STARTS = 6
+STARTS_FOR_X0 = 16
 # In issuer-years a rating: enough that the historical matrix, not the default prior, is matched.
 HISTORICAL_STRENGTH = 10_000
 # Without any prior some rates would drift to zero for ever. This makes each ten times as wide.
@@ -36,7 +39,21 @@ POINT_PRIOR_WEIGHT = 0.01
 
 @dataclass(frozen=True)
 class MarketPointFit:
-    """One chain and no error bars. `parameters` holds the rates, β, γ, σ and the noise."""
+    """What `MarketModel.point_fit` returns: one chain, and no error bars.
+
+    Attributes
+    ----------
+    chain : MarketChain
+        The fitted chain, which gives spreads and prices.
+    ratings, extrapolated : tuple of str
+        Its states, and those of them that had no quote.
+    parameters : dict
+        The rates, β, γ, σ and the noise.
+    misfit : QuoteMisfit
+        The comparison with the quotes.
+    converged : bool
+        Whether the optimiser reached a maximum.
+    """
 
     chain: MarketChain
     ratings: tuple[str, ...]
@@ -47,31 +64,60 @@ class MarketPointFit:
 
 
 class MarketModel:
-    """Risk-neutral TDST on a CIR clock, with Student-t errors in log spread.
+    """Risk-neutral TDST at a randomly varying speed, with Student-t errors in log spread.
+
+    The speed X is a CIR process with mean one.
 
     Parameters
     ----------
-    quotes : From `read_quotes`.
-    curve : A `DiscountCurve`, or what `read_curve` takes. Prices need one. Spreads depend on it
-        only a little, and take a flat 3% without one.
-    recovery : The share of face value paid at default.
-    convention : What the spreads are: "par" (the default), as for a CDS or a bond near par; "zero",
-        for −(1 − R) log Q / T; or "bond", the Z-spreads of bonds with the quotes' coupons.
-    penalty, volatility, tolerance : The penalty observes each rating's spread volatility at 1, 5
-        and 10 years to be `volatility`, with a standard error of `tolerance` in its log.
-    x0, kappa : The CIR process's start, which may be "free", and its speed of mean reversion.
-    clock : "cmy", "gamma" or "inverse-gaussian".
-    knots : As in `MigrationModel`. By default notches have the paper's knots, and letters none.
-    noise_floor, degrees_of_freedom : The least scale of the errors, and the weight of their tails.
-    by_issuer : Let one issuer's quotes share a part of their error, where issuers are named.
-    priors : A `MarketPriors`, or a mapping of its fields.
-    historical : A `MigrationFit` on which to centre the priors of the rates, β and γ.
+    quotes : Quotes
+        From `read_quotes`.
+    curve : DiscountCurve, str, path or float, optional
+        The risk-free curve, or what `read_curve` takes. Prices need one. Spreads depend on it only
+        a little, and take a flat 3% without one.
+    recovery : float, default 0.4
+        The share of face value paid at default.
+    convention : {"par", "zero", "bond"}, optional
+        What the spreads are: "par" (the default), as for a CDS or a bond near par; "zero", for −(1
+        − R) log Q / T; or "bond", the Z-spreads of bonds with the quotes' coupons.
+    penalty : bool, default True
+        Whether to observe each rating's spread volatility, at 1, 5 and 10 years.
+    volatility : float, default 0.4
+        What the penalty observes it to be.
+    tolerance : float, default 0.25
+        The standard error of that observation, in logs.
+    x0 : float or "free", default 1
+        Today's speed.
+    kappa : float, default 0.1
+        How quickly the speed reverts to one, per year.
+    clock : {"cmy", "gamma", "inverse-gaussian"}, default "cmy"
+        The time change, as in `MigrationModel`.
+    knots : bool or list of str, optional
+        As in `MigrationModel`. By default notches have the paper's knots, and letters none.
+    noise_floor : float, default 0.05
+        The least scale of the errors in log spread.
+    degrees_of_freedom : float, default 4
+        Of those errors. Fewer give heavier tails.
+    by_issuer : bool, default True
+        Let one issuer's quotes share a part of their error, where issuers are named.
+    priors : MarketPriors or dict, optional
+        The priors, or those of their fields that differ from the defaults.
+    historical : MigrationFit, optional
+        A fit on which to centre the priors of the rates, β and γ.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> model = bm.MarketModel(bm.read_quotes("spreads-2004"), "treasury-2004")
+    >>> fit = model.fit(seed=1, progress=False)
+    >>> round(float(fit.spreads(5).sel(rating="BBB").mean()), -1)  # basis points
+    100.0
     """
 
     def __init__(
         self,
         quotes: Quotes,
-        curve: DiscountCurve | Any = None,
+        curve: DiscountCurve | Source | float | None = None,
         *,
         recovery: float = 0.4,
         convention: str | None = None,
@@ -116,14 +162,27 @@ class MarketModel:
             priors=MarketPriors() if priors is None else priors,  # type: ignore[arg-type]
             historical=historical,
         )
-        self._design = MarketDesign(quotes, curve, spec)
-        self.quotes, self.curve, self.spec = quotes, curve, self._design.spec
+        self.design = MarketDesign(quotes, curve, spec)
+        self.quotes = quotes
+        self.curve = curve
+        self.spec = self.design.spec
         self._asked = spec
         if historical:
             historical.pseudo_counts(quotes.ratings)  # Refuse a wrong scale now.
 
     def replace(self, **changes: Any) -> "MarketModel":
-        """The same model with some arguments changed."""
+        """Copy the model, with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of `MarketModel`.
+
+        Returns
+        -------
+        MarketModel
+            This one is left as it is.
+        """
         curve = None if self.curve is USUAL_CURVE else self.curve
         data: dict[str, Any] = {"quotes": self.quotes, "curve": curve}
         return MarketModel(**(data | vars(self._asked) | changes))
@@ -131,14 +190,20 @@ class MarketModel:
     def _graph(self) -> "MarketGraph":
         from bayesmig.market.graph import MarketGraph
 
-        return MarketGraph(self._design)
+        return MarketGraph(self.design)
 
     @property
     def _starts(self) -> int:
         return STARTS_FOR_X0 if self.spec.x0 == FREE else STARTS
 
     def build(self) -> "pm.Model":
-        """A new `pm.Model`, to inspect or extend. `fit` samples it in better coordinates."""
+        """Build the model in PyMC. `fit` samples it in better coordinates.
+
+        Returns
+        -------
+        pymc.Model
+            A new one, to inspect or extend.
+        """
         return self._graph().build()
 
     def fit(
@@ -153,13 +218,35 @@ class MarketModel:
     ) -> MarketFit:
         """Find the modes from several starts, sample around the best with nutpie, and check it.
 
-        The arguments, the repeats and the warnings are those of `MigrationModel.fit`.
+        The repeats and the warnings are those of `MigrationModel.fit`.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many to keep from each chain. By default 1,000, or more if the chains mix poorly.
+        tune : int, optional
+            How many warm-up draws each chain makes. By default the model chooses.
+        chains : int, default 4
+            How many independent chains to run.
+        seed : int, optional
+            The same seed gives the same draws. By default one is drawn, and kept with the fit.
+        target_accept : float, optional
+            Nearer 1 takes smaller, safer steps. By default it is raised while draws diverge.
+        progress : bool, default True
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        MarketFit
+            The draws, with their diagnostics and data.
         """
         settings = Sampling(draws, tune, chains, seed, target_accept)
         from bayesmig.market.search import Search
         from bayesmig.sampling.sampler import sample
 
-        design, graph, rng = self._design, self._graph(), np.random.default_rng(settings.seed)
+        design = self.design
+        graph = self._graph()
+        rng = np.random.default_rng(settings.seed)
         search = Search(graph, progress=progress)
         modes = search.modes(self._starts, rng)
         coordinates, pilot_seconds = search.coordinates(modes[0], settings.chains, rng)
@@ -181,21 +268,26 @@ class MarketModel:
             "starts": search.describe(modes, run.posterior),
         }
         fit = MarketFit(trace, record)
-        fit._warn()
+        raise_warnings(fit.findings)
         return fit
 
-    def _misfit(self, draws: Any) -> QuoteMisfit:
-        design = self._design
+    def _misfit(self, draws: Draws) -> QuoteMisfit:
+        design = self.design
         fitted = np.median(design.fitted(draws).reshape(-1, len(design.quotes)), axis=0)
-        return QuoteMisfit.measure(
-            design, fitted, float(np.median(design.arrays(draws)[2][..., 0]))
-        )
+        return QuoteMisfit.measure(design, fitted, predictive.median_noise(design, draws))
 
     def point_fit(self) -> MarketPointFit:
-        """The paper's fit: the best penalised match to the quotes, all but without priors."""
+        """Make the paper's fit: the best penalised match to the quotes, all but without priors.
+
+        Returns
+        -------
+        MarketPointFit
+            One chain, without error bars.
+        """
         from bayesmig.market.search import Search
 
-        design, graph = self._design, self._graph()
+        design = self.design
+        graph = self._graph()
         starts = Search(graph).modes(self._starts, np.random.default_rng(0))
         search = Search(graph, POINT_PRIOR_WEIGHT)
         ends = [search.climb(mode.position) for mode in starts if math.isfinite(mode.log_density)]
@@ -212,3 +304,7 @@ class MarketModel:
 
     def __repr__(self) -> str:
         return f"<MarketModel of {self.quotes.source}: {self.spec}>"
+
+
+def model_of(fit: MarketFit) -> MarketModel:
+    return MarketModel(fit.quotes, fit.curve, **vars(fit.spec))

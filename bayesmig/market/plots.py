@@ -28,13 +28,29 @@ def plot_spreads(
     interval: float = INTERVAL,
     ax: Any = None,
 ) -> Any:
-    """Spread curves over the quotes, out to `years` or the longest quote.
+    """Plot spread curves over the quotes. Those of ratings without quotes are dashed.
 
-    Ratings without quotes are dashed. A `MarketChain` has curves alone, and ratings 1, 2, ...
+    Parameters
+    ----------
+    fit : MarketFit or MarketChain
+        A chain has curves alone, and the ratings 1, 2 and so on.
+    years : float, optional
+        The longest maturity shown. By default, that of the longest quote.
+    ratings : list of str, optional
+        The ratings to show. All, by default.
+    interval : float, default 0.95
+        The probability inside each central interval.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
     """
-    canvas.require(fit, MarketFit, MarketChain)
+    canvas.require_type(fit, MarketFit, MarketChain)
     if years is None:
-        years = fit._design.quotes.maturity.max() if isinstance(fit, MarketFit) else 10
+        years = fit.design.quotes.maturity.max() if isinstance(fit, MarketFit) else 10
     years = require.number("years", years, above=0, at_most=100)
     maturities = years * np.linspace(0.08, 1, 30) ** 2
     if isinstance(fit, MarketChain):
@@ -48,13 +64,13 @@ def plot_spreads(
         curves = {rating: frame.loc[rating] for rating in fit.ratings}  # type: ignore[misc]
         quoted = "the bonds' Z-spreads" if fit.spec.convention == "bond" else "the quotes"
         title = (
-            f"{fit._design.curve_convention.title()} spreads over {quoted}: medians and "
-            f"{100 * interval:g}% intervals" + "; dashed without quotes" * bool(fit.extrapolated)
+            f"{fit.design.curve_convention.title()} spreads over {quoted}: medians and "
+            f"{100 * interval:g}% intervals"
         )
-    shown, colours = (
-        canvas.chosen_ratings(list(curves), ratings),
-        canvas.rating_colours(list(curves)),
-    )
+        if fit.extrapolated:
+            title += "; dashed without quotes"
+    shown = canvas.chosen_ratings(list(curves), ratings)
+    colours = canvas.rating_colours(list(curves))
     (axes,) = panels(ax, [3.8 if len(shown) <= 10 else 5.6])
     for rating in shown:
         style = "--" if rating in getattr(fit, "extrapolated", ()) else "-"
@@ -67,15 +83,16 @@ def plot_spreads(
     canvas.label_ends(
         axes, {rating: curves[rating]["median"].iloc[-1] for rating in shown}, colours
     )
-    return finish([axes], getattr(fit, "warnings", ()))
+    return finish([axes], fit.findings if isinstance(fit, MarketFit) else ())
 
 
 def _quotes(ax: Any, fit: MarketFit, rating: str, colour: str) -> None:
-    quotes, spreads = fit._design.quotes, fit._design.spreads
-    own, many = quotes.rating == fit.ratings.index(rating), len(quotes) > MANY_QUOTES
+    quotes = fit.design.quotes
+    own = quotes.rating == fit.ratings.index(rating)
+    many = len(quotes) > MANY_QUOTES
     ax.plot(
         quotes.maturity[own],
-        spreads[own],
+        fit.design.spreads[own],
         MARKERS.get(rating[-1], "o") if rating[0].isalpha() else "o",
         color=colour,
         markersize=2 if many else 4,
@@ -86,8 +103,21 @@ def _quotes(ax: Any, fit: MarketFit, rating: str, colour: str) -> None:
 
 
 def plot_spectra(fit: MarketFit | pd.DataFrame, *, ax: Any = None) -> Any:
-    """The paper's normalised spectra, on two axes, of a fit or of what `market_spectra` gave."""
-    canvas.require(fit, MarketFit, pd.DataFrame)
+    """Plot the paper's normalised spectra, among all generators and within TDST.
+
+    Parameters
+    ----------
+    fit : MarketFit or DataFrame
+        A fit, or what `market_spectra` gave for one.
+    ax : array of Axes, optional
+        Two axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    ndarray of Axes
+        The axes drawn on.
+    """
+    canvas.require_type(fit, MarketFit, pd.DataFrame)
     spectra = fit if isinstance(fit, pd.DataFrame) else market_spectra(fit)
     axes = panels(ax, [3.0], columns=2)
     titles = {"generators": "Among all generators", "tdst": "Within TDST"}
@@ -100,4 +130,4 @@ def plot_spectra(fit: MarketFit | pd.DataFrame, *, ax: Any = None) -> Any:
         each.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         describe(each, title, "Direction", "Singular value over the largest")
     axes[1].legend(fontsize=8, frameon=False, loc="lower left")
-    return finish(axes, () if isinstance(fit, pd.DataFrame) else fit.warnings)
+    return finish(axes, () if isinstance(fit, pd.DataFrame) else fit.findings)

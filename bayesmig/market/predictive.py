@@ -1,4 +1,4 @@
-"""A market fit's quotes and predictions, as ArviZ's groups."""
+"""A market fit's quotes and predictions, as parts of its trace."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,11 +9,11 @@ from scipy.special import gammaln
 
 from bayesmig.core.draws import labelled
 from bayesmig.inputs.quotes.table import Quotes
-from bayesmig.market.design import MarketDesign
+from bayesmig.market.design import Draws, MarketDesign
 from bayesmig.market.kernels.likelihood import issuer_log_densities
 from bayesmig.markov.jit import Floats
 
-# Groups with a value for each draw and quote are kept up to this size, which is 40 MB each.
+# Parts with a value for each draw and quote are kept up to this size, which is 40 MB each.
 MOST_VALUES = 10**7
 SUMMARY_DRAWS = 1000
 
@@ -22,6 +22,12 @@ def thinned(draws: xr.Dataset) -> xr.Dataset:
     """Enough draws for a table with a row for each quote."""
     step = max(draws.sizes["chain"] * draws.sizes["draw"] // SUMMARY_DRAWS, 1)
     return draws.isel(draw=slice(None, None, step))
+
+
+def median_noise(design: MarketDesign, draws: Draws) -> float:
+    """The typical scale of one quote's error in log spread."""
+    scale, _, _ = design.noise(draws)
+    return float(np.median(scale))
 
 
 def data_trace(quotes: Quotes, design: MarketDesign) -> dict[str, xr.Dataset]:
@@ -52,10 +58,12 @@ def predictive_trace(
 def _simulate(
     design: MarketDesign, draws: xr.Dataset, fitted: Floats, rng: np.random.Generator
 ) -> xr.Dataset:
-    scale, shared, freedom = np.moveaxis(design.arrays(draws)[2], -1, 0)[..., None]
+    _, _, noises = design.arrays(draws)
+    scale, shared, freedom = np.moveaxis(noises, -1, 0)[..., None]
     sizes = np.diff(design.ends, prepend=0)
     by_issuer = (*fitted.shape[:-1], len(sizes))
-    common, width = rng.standard_normal(by_issuer), (freedom / rng.chisquare(freedom, by_issuer))
+    common = rng.standard_normal(by_issuer)
+    width = freedom / rng.chisquare(freedom, by_issuer)
     errors = shared**0.5 * common.repeat(sizes, axis=-1)
     errors += (1 - shared) ** 0.5 * rng.standard_normal(fitted.shape)
     errors *= scale * np.sqrt(width).repeat(sizes, axis=-1)
@@ -66,15 +74,20 @@ def _simulate(
 
 def _log_likelihood(design: MarketDesign, draws: xr.Dataset, fitted: Floats) -> xr.Dataset:
     """Of log spreads, without the penalty. Quotes that share an error count as one unit."""
-    noises, logs, observed = design.arrays(draws)[2], np.log(fitted), np.log(design.spreads)
-    sizes, freedom = np.diff(design.ends, prepend=0), design.spec.degrees_of_freedom
+    _, _, noises = design.arrays(draws)
+    logs = np.log(fitted)
+    observed = np.log(design.spreads)
+    sizes = np.diff(design.ends, prepend=0)
+    freedom = design.spec.degrees_of_freedom
     constant = gammaln((freedom + sizes) / 2) - gammaln(freedom / 2)
     constant -= sizes / 2 * np.log(freedom * np.pi)
     values = np.empty((*fitted.shape[:-1], len(sizes)), np.float32)
     for at in np.ndindex(fitted.shape[:-1]):
         values[at] = constant + issuer_log_densities(logs[at], observed, design.ends, noises[at])[0]
-    unit, names = "quote", design.quotes.label[design.ends - 1]
+    unit = "quote"
+    names = design.quotes.label[design.ends - 1]
     if design.shares_errors and design.quotes.issuer is not None:
         issuers = design.quotes.issuer[design.ends - 1]
-        unit, names = "issuer", np.where(issuers == "", names, issuers)
+        unit = "issuer"
+        names = np.where(issuers == "", names, issuers)
     return labelled({"spread": values}, {"spread": (unit,)}, {unit: [*names]})

@@ -3,7 +3,9 @@
 Each function returns (..., rating, horizon).
 """
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +13,24 @@ from numpy.typing import ArrayLike
 from bayesmig.errors import InputError
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
+from bayesmig.markov.tenors import parse_years
 
 LONGEST_HORIZON = 10_000
 
 
 def check_horizons(horizons: ArrayLike) -> Floats:
-    """One horizon or several, as a vector of years."""
+    """One horizon or several, as a vector of years.
+
+    >>> check_horizons([1, "6M", "2Y"])
+    array([1. , 0.5, 2. ])
+    """
     try:
-        years = np.atleast_1d(np.asarray(horizons, dtype=float))
+        given = np.atleast_1d(np.asarray(horizons, dtype=object))
+        years = np.array([_in_years(each) for each in given.flat]).reshape(given.shape)
     except (TypeError, ValueError):
-        raise InputError(f"Horizons must be numbers of years, not {horizons!r}.") from None
+        raise InputError(
+            f"Horizons must be numbers of years, or tenors such as 6M, not {horizons!r}."
+        ) from None
     if years.ndim != 1 or years.size == 0:
         raise InputError("Give one horizon, or a flat list of them.")
     for year in years:
@@ -31,10 +41,19 @@ def check_horizons(horizons: ArrayLike) -> Floats:
     return years
 
 
-def check_horizon(horizon: float) -> float:
+def _in_years(horizon: Any) -> float:
+    # A comma may as well part two horizons as mark a decimal.
+    if isinstance(horizon, str) and "," not in horizon:
+        years = parse_years(horizon.strip())
+        if math.isfinite(years):
+            return years
+    return float(horizon)
+
+
+def check_horizon(horizon: float | str) -> float:
     years = check_horizons(horizon)
     if len(years) != 1:
-        raise InputError(f"A transition matrix has one horizon, but {len(years)} were given.")
+        raise InputError(f"One horizon is needed, but {len(years)} were given.")
     return float(years[0])
 
 

@@ -26,12 +26,24 @@ from bayesmig.sampling.jobs import EveryJobFailedError, run_jobs
 RANKS = 100  # The ranks run from 0 to 99.
 THINNING = 6  # They are uniform only among draws that are nearly independent.
 SIGNIFICANCE = 0.01
-FEWEST_REPLICATES, ENOUGH_REPLICATES = 10, 50
+FEWEST_REPLICATES = 10
+ENOUGH_REPLICATES = 50
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """`ranks` has a row for each replicate, and a column for each parameter and one-year PD."""
+    """What `simulation_based_calibration` returns.
+
+    Attributes
+    ----------
+    ranks : DataFrame
+        The true value's rank among the draws, from 0 to 99. It has a row for each replicate, and a
+        column for each parameter and one-year PD.
+    diverged : int
+        How many replicates had a divergence.
+    failures : dict of int to str
+        The error of each replicate that could not be fitted.
+    """
 
     ranks: pd.DataFrame
     diverged: int
@@ -51,12 +63,15 @@ class Calibration:
 
     def __repr__(self) -> str:
         p_values = self.p_values
-        return (
+        text = (
             f"Calibration {'passed' if self.uniform else 'FAILED'} on {len(self.ranks)} replicates "
             f"of {len(p_values)} quantities. Smallest p-value {p_values.min():.2g} for "
             f"{p_values.idxmin()}, limit {SIGNIFICANCE / len(p_values):.2g}. "
             f"{self.diverged} replicates diverged and {len(self.failures)} failed."
-        ) + " So few replicates can show next to nothing." * (len(self.ranks) < ENOUGH_REPLICATES)
+        )
+        if len(self.ranks) < ENOUGH_REPLICATES:
+            text += " So few replicates can show next to nothing."
+        return text
 
 
 def simulation_based_calibration(
@@ -67,12 +82,34 @@ def simulation_based_calibration(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Calibration:
-    """Check the sampler on tables with the model's row sizes. The model compiles only once."""
+    """Check the sampler on tables simulated from the prior, with the model's row sizes.
+
+    Parameters
+    ----------
+    model : MigrationModel
+        Without a design effect. It compiles only once.
+    replicates : int, default 200
+        How many tables to simulate and fit; at least 10.
+    seed : int, optional
+        The same seed gives the same ranks.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run. By default they run here, one after another.
+    progress : bool, default True
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Calibration
+        The ranks of the true values, and whether they are uniform.
+    """
     replicates = require.whole_number("replicates", replicates, at_least=FEWEST_REPLICATES)
     if model.spec.design_effect != 1:
         raise InputError("A design effect only rescales the likelihood: calibrate without one.")
-    rng, design = np.random.default_rng(Sampling(seed=seed).seed), model._design
-    truths = model._graph().sample_prior(replicates, rng)
+    from bayesmig.migration.graph import MigrationGraph
+
+    rng = np.random.default_rng(Sampling(seed=seed).seed)
+    design = model.design
+    truths = MigrationGraph(design).sample_prior(replicates, rng)
     tables = Predictive(design, truths, thin=False).simulate(rng)["counts"].values[0]
     names, true_values = _quantities(design, truths)
     jobs = {

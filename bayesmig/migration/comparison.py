@@ -7,30 +7,43 @@ import numpy as np
 import pandas as pd
 
 from bayesmig import compat
+from bayesmig.core.findings import Finding, inherited
 from bayesmig.core.summary import Summary
 from bayesmig.errors import InputError
 from bayesmig.migration.fit import MigrationFit
 from bayesmig.migration.observation import Observation
 
 HIGHEST_PARETO_K = 0.7
+UNRELIABLE = "unreliable-comparison"
 
 
 def compare(fits: Mapping[str, MigrationFit]) -> Summary:
-    """Rank named fits by ArviZ's PSIS-LOO, best first.
+    """Rank fits to one table by ArviZ's leave-one-out cross-validation (PSIS-LOO).
 
-    `elpd` is the expected log score of new data of the same size, and `elpd_diff` the gap to the
-    best, with its standard error. `p_loo` is the effective number of parameters. `pareto_k` is the
-    worst over the units left out; above 0.7, `elpd` is unreliable.
+    Parameters
+    ----------
+    fits : dict of str to MigrationFit
+        By name. They must treat withdrawals and overdispersion alike.
+
+    Returns
+    -------
+    Summary
+        A row for each fit, best first. `elpd` is the expected log score of new data of the same
+        size, in nats, and `elpd_diff` the gap to the best, with its standard error. `p_loo` is the
+        effective number of parameters. `pareto_k` is the worst over the units left out; above 0.7,
+        `elpd` is unreliable.
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError('compare takes named fits, as in {"plain": fit, "flexible": other}.')
     _check_comparable(fits)
-    pointwise, rows = {}, {}
+    pointwise = {}
+    rows = {}
     for name, fit in fits.items():
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Estimated shape parameter")  # It is in the table.
             result, elpd, parameters = compat.loo(fit.idata)
-        pointwise[name], k = elpd.values, result.pareto_k.values
+        pointwise[name] = elpd.values
+        k = result.pareto_k.values
         rows[name] = {
             "elpd": elpd.values.sum(),
             "p_loo": parameters,
@@ -45,13 +58,14 @@ def compare(fits: Mapping[str, MigrationFit]) -> Summary:
 
     overdispersed = next(iter(fits.values())).spec.overdispersed
     unit = "cohorts (one rating in one year)" if overdispersed else "random batches of observations"
-    notes = [
-        f"UNRELIABLE: {name} has Pareto k above {HIGHEST_PARETO_K} in {count} of them."
-        for name, count in frame["unreliable_units"].items()
-        if count
-    ]
-    notes += [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings]
-    return Summary.of(frame, [f"Left out in turn: {gaps.shape[1]} {unit}.", *notes], notes)
+    findings = []
+    for name, count in frame["unreliable_units"].items():
+        if count:
+            text = f"UNRELIABLE: {name} has Pareto k above {HIGHEST_PARETO_K} in {count} of them."
+            findings.append(Finding(UNRELIABLE, text))
+    for name, fit in fits.items():
+        findings += inherited(fit.findings, name)
+    return Summary.of(frame, [f"Left out in turn: {gaps.shape[1]} {unit}.", *findings], findings)
 
 
 def _check_comparable(fits: Mapping[str, MigrationFit]) -> None:

@@ -1,6 +1,6 @@
 """The posterior of a migration model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -11,82 +11,124 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesmig.core import require, storage
-from bayesmig.core.fit import Fit
-from bayesmig.core.summary import INTERVAL, Summary, intervals
+from bayesmig.core.dynamics import ConstantGenerator
+from bayesmig.core.findings import Finding, lack_of_fit
+from bayesmig.core.priors import Gaussian
+from bayesmig.core.provenance import Input, table_input
+from bayesmig.core.summary import HORIZONS, INTERVAL, Summary, intervals
 from bayesmig.errors import InputError
 from bayesmig.inputs.table import DEFAULT, TransitionTable
 from bayesmig.markov import curves
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
-from bayesmig.migration.design import Design
+from bayesmig.migration.as_prior import earlier_changes, earlier_input
+from bayesmig.migration.counts_fit import CountsFit
+from bayesmig.migration.design import Design, count_coords
 from bayesmig.migration.earlier import EarlierFit
 from bayesmig.migration.misfit import Misfit
+from bayesmig.migration.prediction import Prediction, on_scale, refuse_seen
+from bayesmig.migration.predictive import Predictive
+from bayesmig.migration.priors import migration_priors
 from bayesmig.migration.spec import MigrationSpec
 
-HORIZONS = (1, 3, 5, 10)
+# The codes of the findings that only this model makes.
+NO_DEFAULTS = "no-defaults"
+OVERLAP = "overlap"
+PRIOR_MISFIT = "prior-misfit"
 
 
-class MigrationFit(Fit):
+class MigrationFit(CountsFit):
     """What `MigrationModel.fit` returns. Results are DataArrays with one value for each draw.
 
     Attributes
     ----------
-    table, spec : The data, and the model's options and priors.
-    ratings : The model's states, which are finer than the table's where it has `groups`.
-    diagnostics, misfit : The convergence checks and the posterior predictive check.
-    sampling, versions : The sampler's settings with the seed, and the libraries used.
+    table : TransitionTable
+        The data.
+    spec : MigrationSpec
+        The model's options and priors.
+    ratings : tuple of str
+        The model's states, which are finer than the table's where it has `groups`.
+    misfit : Misfit
+        The cells that the model misses by enough to matter.
+    sampling, versions : Sampling, dict
+        The sampler's settings with the seed, and the libraries used.
+    diagnostics : Diagnostics
+        R-hat, effective sample sizes and divergences.
     """
 
     kind = "migration"
+    misfit: Misfit
 
     def _restore(self, trace: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
         self.table = storage.table_from(record["table"], trace)
         self.spec = MigrationSpec(**record["spec"])
         self.misfit = Misfit.from_record(record["misfit"])
-        self._design = Design(self.table, self.spec)
-        self.ratings = self._design.states
+        self.design = Design(self.table, self.spec)
+        self.ratings = self.design.states
 
     @cached_property
     def _generators(self) -> Floats:
-        return self._design.generators(self._posterior)
+        return self.design.generators(self._posterior)
 
     def _matrix(self, name: str, values: Floats) -> xr.DataArray:
         rated = values[..., :-1, :].copy()
         return self._draws(name, rated, rating=self.ratings, to=[*self.ratings, DEFAULT])
 
-    def _curve(self, function: Any, horizons: ArrayLike) -> xr.DataArray:
+    def _curve(self, function: Callable[..., Floats], horizons: ArrayLike) -> xr.DataArray:
         years = curves.check_horizons(horizons)
         values = function(self._generators, years)
         return self._draws(function.__name__, values, rating=self.ratings, horizon=years)
 
     def generator(self) -> xr.DataArray:
-        """Transition rates per year, (chain, draw, rating, to)."""
         return self._matrix("generator", self._generators)
 
-    def transition_matrix(self, horizon: float = 1.0) -> xr.DataArray:
-        """Transition probabilities over `horizon` years, (chain, draw, rating, to)."""
+    def transition_matrix(self, horizon: float | str = 1.0) -> xr.DataArray:
         matrices = transition_matrices(self._generators, curves.check_horizon(horizon))
         return self._matrix("transition_matrix", matrices)
 
     def default_probability(self, horizons: ArrayLike = 1.0) -> xr.DataArray:
-        """Cumulative default probabilities, (chain, draw, rating, horizon)."""
         return self._curve(curves.default_probability, horizons)
 
     def survival(self, horizons: ArrayLike = 1.0) -> xr.DataArray:
-        """Survival probabilities, (chain, draw, rating, horizon)."""
+        """Give the probabilities of not having defaulted.
+
+        Parameters
+        ----------
+        horizons : float, str or list of them, default 1
+            In years, or tenors such as "6M".
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, rating, horizon).
+        """
         return self._curve(curves.survival, horizons)
 
     def hazard(self, horizons: ArrayLike = 1.0) -> xr.DataArray:
-        """Default rates per year among the survivors, (chain, draw, rating, horizon)."""
+        """Give the default rates among those who have survived to each horizon.
+
+        Parameters
+        ----------
+        horizons : float, str or list of them, default 1
+            In years, or tenors such as "6M".
+
+        Returns
+        -------
+        DataArray
+            Rates a year, (chain, draw, rating, horizon).
+        """
         return self._curve(curves.hazard, horizons)
 
     def observed_default_rate(self) -> pd.DataFrame:
-        """The table's default rates (rating, horizon), under the model's withdrawal rule.
+        """Give the table's own default rates, under the model's rule for withdrawals.
 
-        A state that is only part of its table row has none.
+        Returns
+        -------
+        DataFrame
+            Fractions, (rating, horizon). A state that is only part of its table row has none.
         """
         shared = self.spec.share_out(self.table.require_counts())
-        index, weights = (array[:-1] for array in self._design.grouping.arrays)
+        index, weights = (array[:-1] for array in self.design.grouping.arrays)
         rates = {}
         for horizon in sorted(set(self.table.horizons)):
             pooled = shared[np.array(self.table.horizons) == horizon].sum(axis=0)[index]
@@ -96,51 +138,61 @@ class MigrationFit(Fit):
         return frame.rename_axis(columns="horizon")
 
     def summary(self, horizons: ArrayLike = HORIZONS, interval: float = INTERVAL) -> Summary:
-        """Default probabilities with central intervals, beside the observed rates, with caveats."""
+        """Tabulate default probabilities beside the observed rates.
+
+        Parameters
+        ----------
+        horizons : float, str or list of them, default (1, 3, 5, 10)
+            In years, or tenors such as "6M".
+        interval : float, default 0.95
+            The probability inside each central interval.
+
+        Returns
+        -------
+        Summary
+            A row for each (rating, horizon), in fractions. It prints the fit's notes.
+        """
         frame = intervals(self.default_probability(horizons), interval)
         frame["observed"] = self.observed_default_rate().stack().reindex(frame.index)
         heading = f"Cumulative default probabilities with {100 * interval:g}% intervals."
-        return Summary.of(frame, [f"{heading} {self.description}.", *self.notes], self.warnings)
+        return Summary.of(frame, [f"{heading} {self.description}.", *self.notes], self.findings)
 
     @property
     def description(self) -> str:
         return f"{self.table.source}: {self.spec}"
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """Convergence, the predictive check, and what the intervals stand on."""
-        notes = [str(self.diagnostics), str(self.misfit), *self._caveats(), self._coverage()]
-        notes += self._cautions()
-        learnt = self.prior_against_posterior()
-        if uninformed := list(learnt.index[~learnt["informed"]]):
-            more = f" and {len(uninformed) - 6} more" if len(uninformed) > 6 else ""
-            notes.append(f"Set mostly by the prior: {', '.join(uninformed[:6])}{more}.")
-        return tuple(notes)
-
-    def _misfits(self) -> list[str]:
-        return [*([str(self.misfit)] if self.misfit.material else []), *self._caveats()]
-
-    def _cautions(self) -> list[str]:
-        if self.table.require_counts()[..., -2].any() or self.spec.priors.earlier:
-            return []
-        return [
-            "NO DEFAULTS were observed, so the PDs rest on the model's shape and may be far too "
-            "low. Consider an earlier fit as the prior (--prior)."
-        ]
-
-    def _caveats(self) -> list[str]:
-        caveats, earlier = [], self.spec.priors.earlier
+    def caveats(self) -> tuple[Finding, ...]:
+        earlier = self.spec.priors.earlier
+        found = []
         if earlier and earlier.caveat:
-            caveats.append(
+            text = (
                 f"The prior is a fit to {earlier.source} that has LACK OF FIT, at worst in "
                 f"{earlier.caveat}. A flexible fit makes a better prior."
             )
+            found.append(lack_of_fit(text, PRIOR_MISFIT))
         if _periods_overlap(self.table) and self.spec.design_effect == 1:
-            caveats.append(
+            text = (
                 "OVERLAP: the table's periods may count the same issuers twice, which makes the "
                 "intervals too narrow. Select periods that do not overlap, or set a design effect."
             )
-        return caveats
+            found.append(Finding(OVERLAP, text))
+        if not earlier and not self.table.require_counts()[..., -2].any():
+            text = (
+                "NO DEFAULTS were observed, so the PDs rest on the model's shape and may be far "
+                "too low. Consider an earlier fit as the prior (--prior)."
+            )
+            found.append(Finding(NO_DEFAULTS, text, is_warning=False))
+        return tuple(found)
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        remarks = [self._coverage()]
+        learnt = self.prior_against_posterior()
+        if uninformed := list(learnt.index[~learnt["informed"]]):
+            more = f" and {len(uninformed) - 6} more" if len(uninformed) > 6 else ""
+            remarks.append(f"Set mostly by the prior: {', '.join(uninformed[:6])}{more}.")
+        return tuple(remarks)
 
     def _coverage(self) -> str:
         if self.spec.overdispersed:
@@ -156,12 +208,19 @@ class MigrationFit(Fit):
         )
 
     def as_prior(self, strength: float, ratings: Mapping[str, str] | None = None) -> EarlierFit:
-        """This fit as evidence for another table: pass it as `Priors(earlier=...)`.
+        """Turn this fit into evidence for another table.
 
         Parameters
         ----------
-        strength : How many issuer-years the prior is worth in each rating.
-        ratings : For a bank's own scale, the grade that each of this fit's ratings belongs to.
+        strength : float
+            How many issuer-years the prior is worth in each rating.
+        ratings : dict of str to str, optional
+            For a bank's own scale, the grade that each of this fit's ratings belongs to.
+
+        Returns
+        -------
+        EarlierFit
+            To pass as `Priors(earlier=...)`.
         """
         if not self.diagnostics.converged:
             raise InputError(f"The fit to {self.table.source} did not converge, so it is no prior.")
@@ -172,11 +231,60 @@ class MigrationFit(Fit):
         return EarlierFit(
             source=self.table.source,
             ratings=tuple(str(renamed.get(rating, rating)) for rating in self.table.ratings),
-            matrix=tuple(map(tuple, self._design.grouping.collapse(mean))),
+            matrix=tuple(map(tuple, self.design.grouping.collapse(mean))),
             issuers=tuple(sizes / self.spec.design_effect),
             strength=strength,
             caveat=str(self.misfit.cells[0]) if self.misfit.material else "",
         )
+
+    def dynamics(self) -> ConstantGenerator:
+        return ConstantGenerator(self._generators)
+
+    def inputs(self) -> list[Input]:
+        inputs = [table_input(self.table)]
+        if self.spec.priors.earlier:
+            inputs.append(earlier_input(self.spec.priors.earlier))
+        return inputs
+
+    def priors_in_use(self) -> dict[str, Gaussian]:
+        return migration_priors(self.design)
+
+    def log_prior_changes(self) -> dict[str, Floats]:
+        if not self.spec.priors.earlier:
+            return {}
+        return earlier_changes(self.spec.priors.earlier, self.ratings, self.dynamics().long_run())
+
+    @property
+    def lets_years_differ(self) -> bool:
+        return self.spec.overdispersed
+
+    def cohort_sizes(self) -> pd.Series:
+        sizes = self.table.require_counts().sum(axis=(1, 2))
+        return pd.Series(sizes, count_coords(self.table)["period"])
+
+    def own_prediction(self) -> Prediction:
+        return self._prediction(self.design)
+
+    def prediction_for(self, new: TransitionTable) -> Prediction:
+        design = Design(on_scale(new, self.table.ratings), self.spec)
+        refuse_seen(design.table, self.table)
+        return self._prediction(design)
+
+    def _prediction(self, design: Design) -> Prediction:
+        predictive = Predictive(design, self._posterior, design.rows(self._generators))
+        return Prediction(predictive, self.choose_seed())
+
+    def prediction_remarks(self, new: TransitionTable, missed: bool) -> list[str]:
+        remarks = []
+        if missed and not self.spec.overdispersed:
+            remarks.append(
+                "A pooled fit describes an average year: to predict one year, fit the cycle."
+            )
+        if not (new.years and self.table.years):
+            remarks.append(
+                "The tables do not both state their years, so an overlap would go unnoticed."
+            )
+        return remarks
 
 
 def _periods_overlap(table: TransitionTable) -> bool:

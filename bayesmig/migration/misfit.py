@@ -11,12 +11,14 @@ from scipy.special import betainc
 
 from bayesmig.core.summary import per_cent
 from bayesmig.inputs.table import DEFAULT
+from bayesmig.inputs.text import counted
 from bayesmig.markov.jit import Floats, Integers
 
 FALSE_ALARM_RATE = 0.05  # for the whole table, shared among its cells
 MATERIAL_RATIO = 1.2
 # The least gap in probability that matters: a basis point of default, one point of migration.
-MATERIAL_DEFAULT_GAP, MATERIAL_MIGRATION_GAP = 0.0001, 0.01
+MATERIAL_DEFAULT_GAP = 0.0001
+MATERIAL_MIGRATION_GAP = 0.01
 ALL_PERIODS = "all"
 
 
@@ -57,7 +59,7 @@ class Misfit:
     def __str__(self) -> str:
         if not self.material:
             return "Predictive check: no cell is missed by a material amount."
-        count = f"{len(self.cells)} cell{'s' * (len(self.cells) > 1)}"
+        count = counted(len(self.cells), "cell")
         return (
             f"LACK OF FIT in {count}, where the intervals are too narrow. "
             f"Worst: {'; '.join(map(str, self.cells[:3]))}. {self.remedy}"
@@ -77,7 +79,8 @@ def compare_cells(
     them. Simulated tables would say too little about the variance of a rare cell.
     """
     periods = list(coords["period"])
-    expected, variance = means.mean(axis=0), noise + means.var(axis=0)
+    expected = means.mean(axis=0)
+    variance = noise + means.var(axis=0)
     if pool:
         keep = slice(None) if len(periods) > 1 else slice(0)
         counts = np.vstack([counts.sum(axis=0)[None], counts[keep]])
@@ -86,7 +89,10 @@ def compare_cells(
         variance = np.vstack([of_total[None], variance[keep]])
         periods = [ALL_PERIODS, *periods[keep]]
     sizes = np.maximum(counts.sum(axis=-1, keepdims=True), 1)
-    counts, expected, variance = counts[..., :-1], expected[..., :-1], variance[..., :-1]
+    # Withdrawals, the last outcome, are not modelled.
+    counts = counts[..., :-1]
+    expected = expected[..., :-1]
+    variance = variance[..., :-1]
     columns = {
         "count": counts,
         "observed": counts / sizes,
@@ -94,14 +100,16 @@ def compare_cells(
         "p_value": tail_probability(counts, expected, variance),
     }
     index = pd.MultiIndex.from_product(
-        [periods, list(coords["rating"]), list(coords["outcome"][:-1])], names=list(coords)
+        [periods, list(coords["rating"]), list(coords["outcome"][:-1])],
+        names=["period", "rating", "outcome"],
     )
     return judged(pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index))
 
 
 def judged(cells: pd.DataFrame) -> pd.DataFrame:
     """Mark the misses that are significant among these cells, and those that are also material."""
-    observed, fitted = cells["observed"], cells["fitted"]
+    observed = cells["observed"]
+    fitted = cells["fitted"]
     is_default = cells.index.get_level_values("outcome") == DEFAULT
     least_gap = np.where(is_default, MATERIAL_DEFAULT_GAP, MATERIAL_MIGRATION_GAP)
     significant = cells["p_value"] < FALSE_ALARM_RATE / len(cells)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmig.core import storage
+from bayesmig.core.findings import raise_warnings
 from bayesmig.core.settings import Sampling
 from bayesmig.errors import InputError
 from bayesmig.inputs.table import TransitionTable
@@ -30,21 +31,40 @@ class MigrationModel:
 
     Parameters
     ----------
-    table : From `read_transitions`.
-    flexible : Make TDST the centre of a prior on the generator, so that well-observed cells
-        follow the data.
-    clock : "cmy", "gamma", "inverse-gaussian" or "identity".
-    unrestricted : Give each rating a rate straight to default.
-    knots : True frees the rates only at AA, A, BBB, BB, B and CCC, and interpolates the rest on
-        the log scale. A list names other ratings.
-    groups : Model states finer than the table's, as in `{"CCC/C": ["CCC+", "CCC"]}`. The table's
-        row is that of the worst state, unless weights are given: `{"CCC+": 0.6, "CCC": 0.4}`.
-    withdrawals : "censor" takes a withdrawn issuer to have survived, with its rating unknown.
-        "drop" leaves it out.
-    tilt : θ, where withdrawn issuers have e^θ times the others' odds of having been downgraded.
-    overdispersed : Let each year's rows vary around the model's (Dirichlet-multinomial).
-    design_effect : For a pooled table, the factor by which the counts overstate the evidence.
-    priors : A `Priors`, or a mapping of its fields.
+    table : TransitionTable
+        From `read_transitions`.
+    flexible : bool, default False
+        Make TDST the centre of a prior on the generator, so that well-observed cells follow the
+        data.
+    clock : {"cmy", "gamma", "inverse-gaussian", "identity"}, default "cmy"
+        The time change, which lets an issuer cross several ratings at once.
+    unrestricted : bool, default False
+        Give each rating a rate straight to default.
+    knots : bool or list of str, default False
+        True frees the rates only at AA, A, BBB, BB, B and CCC, and interpolates the rest on the log
+        scale. A list names other ratings.
+    groups : dict, optional
+        Model states finer than the table's, as in `{"CCC/C": ["CCC+", "CCC"]}`. The table's row is
+        that of the worst state, unless weights are given: `{"CCC+": 0.6, "CCC": 0.4}`.
+    withdrawals : {"censor", "drop"}, default "censor"
+        Whether a withdrawn issuer is taken to have survived, with its rating unknown, or is left
+        out.
+    tilt : float, default 0
+        Withdrawn issuers have exp(tilt) times the others' odds of having been downgraded.
+    overdispersed : bool, default False
+        Let each year's rows vary around the model's (Dirichlet-multinomial).
+    design_effect : float, default 1
+        For a pooled table, the factor by which the counts overstate the evidence.
+    priors : Priors or dict, optional
+        The priors, or those of their fields that differ from the defaults.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> model = bm.MigrationModel(bm.read_transitions("sp-letters"))
+    >>> fit = model.fit(seed=1, progress=False)
+    >>> print(f"{fit.default_probability(1).sel(rating='B').mean():.1%}")
+    3.2%
     """
 
     def __init__(
@@ -83,13 +103,25 @@ class MigrationModel:
                 "overdispersed learns how rows vary between years, so it needs three or more "
                 "periods of one length. For a pooled table, set design_effect (--design-effect)."
             )
-        self._design = Design(table, spec)
-        self.table, self.spec = table, self._design.spec
+        self.design = Design(table, spec)
+        self.table = table
+        self.spec = self.design.spec
         if spec.priors.earlier:
-            spec.priors.earlier.pseudo_counts(self._design.states)  # Refuse a wrong scale now.
+            spec.priors.earlier.pseudo_counts(self.design.states)  # Refuse a wrong scale now.
 
     def replace(self, **changes: Any) -> "MigrationModel":
-        """The same model with some arguments changed."""
+        """Copy the model, with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of `MigrationModel`.
+
+        Returns
+        -------
+        MigrationModel
+            This one is left as it is.
+        """
         arguments: dict[str, Any] = {"table": self.table, **vars(self.spec), **changes}
         return MigrationModel(**arguments)
 
@@ -97,10 +129,16 @@ class MigrationModel:
         counts = self.table.require_counts()  # Before the wait for PyMC.
         from bayesmig.migration.graph import MigrationGraph
 
-        return MigrationGraph(self._design, counts)
+        return MigrationGraph(self.design, counts)
 
     def build(self) -> "pm.Model":
-        """A new `pm.Model`, to inspect, extend or pass to `pm.sample`."""
+        """Build the model in PyMC.
+
+        Returns
+        -------
+        pymc.Model
+            A new one, to inspect, extend or pass to `pm.sample`.
+        """
         return self._graph().build()
 
     def fit(
@@ -115,9 +153,29 @@ class MigrationModel:
     ) -> MigrationFit:
         """Sample the posterior with nutpie, and check it.
 
-        A run that diverges is repeated with a higher `target_accept`, and one that mixes poorly
-        with more than 1,000 `draws`, unless you set those. A fit that still fails a check is
-        returned, with a `ConvergenceWarning` or a `MisfitWarning`.
+        A run that diverges or mixes poorly is repeated with more care, in the settings that you
+        left open. A fit that still falls short is returned, with a `ConvergenceWarning` or a
+        `MisfitWarning`.
+
+        Parameters
+        ----------
+        draws : int, optional
+            How many to keep from each chain. By default 1,000, or more if the chains mix poorly.
+        tune : int, optional
+            How many warm-up draws each chain makes. By default the model chooses.
+        chains : int, default 4
+            How many independent chains to run.
+        seed : int, optional
+            The same seed gives the same draws. By default one is drawn, and kept with the fit.
+        target_accept : float, optional
+            Nearer 1 takes smaller, safer steps. By default it is raised while draws diverge.
+        progress : bool, default True
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        MigrationFit
+            The draws, with their diagnostics and data.
         """
         settings = Sampling(draws, tune, chains, seed, target_accept)
         graph = self._graph()
@@ -125,17 +183,15 @@ class MigrationModel:
 
         run = sample(graph.target, settings, progress)
         rng = np.random.default_rng(settings.seed)
-        posterior, prior = (
-            run.posterior,
-            graph.sample_prior(min(PRIOR_DRAWS, run.stats["lp"].size), rng),
-        )
-        predictive = Predictive(self._design, posterior)
+        posterior = run.posterior
+        prior = graph.sample_prior(min(PRIOR_DRAWS, run.stats["lp"].size), rng)
+        predictive = Predictive(self.design, posterior)
         trace = {
             **run.trace,
             "posterior_predictive": predictive.simulate(rng),
             "log_likelihood": predictive.log_likelihood(),
             "prior": prior,
-            "prior_predictive": Predictive(self._design, prior).simulate(rng),
+            "prior_predictive": Predictive(self.design, prior).simulate(rng),
             **data_trace(self.table),
         }
         record = run.record | {
@@ -144,18 +200,29 @@ class MigrationModel:
             "misfit": asdict(predictive.misfit()),
         }
         fit = MigrationFit(trace, record)
-        fit._warn()
+        raise_warnings(fit.findings)
         return fit
 
     def point_fit(self, weights: str = "equal") -> "PointFit":
-        """The paper's fit by least KL divergence. It needs no PyMC and uses no priors.
+        """Make the paper's fit by least KL divergence, which needs no PyMC and uses no priors.
 
-        `weights` is "equal" for each row alike, as in the paper, which needs no row sizes; or
-        "issuers" for rows by their size.
+        Parameters
+        ----------
+        weights : {"equal", "issuers"}, default "equal"
+            Weigh each row alike, as in the paper, which needs no row sizes; or by its size.
+
+        Returns
+        -------
+        PointFit
+            One chain, without error bars.
         """
         from bayesmig.migration.point import point_fit
 
-        return point_fit(self._design, weights)
+        return point_fit(self.design, weights)
 
     def __repr__(self) -> str:
         return f"<MigrationModel of {self.table.source}: {self.spec}>"
+
+
+def model_of(fit: MigrationFit) -> MigrationModel:
+    return MigrationModel(fit.table, **vars(fit.spec))

@@ -38,7 +38,7 @@ class PointFit:
     kl: float
     weights: str
     converged: bool
-    _design: Design = field(repr=False)
+    design: Design = field(repr=False)
 
     def transition_matrix(self, horizon: float = 1.0) -> pd.DataFrame:
         return pd.DataFrame(

@@ -1,4 +1,4 @@
-"""The groups that ArviZ needs beside the posterior: predictive counts and the log-likelihood."""
+"""What ArviZ needs beside the posterior: predictive counts and the log-likelihood."""
 
 import math
 from typing import Any
@@ -35,7 +35,8 @@ class Predictive:
         self, design: Design, draws: xr.Dataset, rows: Floats | None = None, thin: bool = True
     ) -> None:
         """`rows` replace the design's own probabilities, as when they differ by year."""
-        self.design, self.rule = design, design.spec.rule
+        self.design = design
+        self.rule = design.spec.rule
         self.counts = design.table.require_counts()
         self.shape = (draws.sizes["chain"], draws.sizes["draw"])
         self.rows = design.rows(design.generators(draws)) if rows is None else rows
@@ -62,12 +63,12 @@ class Predictive:
 
     def cells(self, ordinary: Any = True, pool: bool = False) -> pd.DataFrame:
         """Rows (period, rating) that are not `ordinary` are left out of the comparison."""
-        keep, draws = np.broadcast_to(ordinary, self.counts.shape[:2])[..., None], self.kept.ravel()
+        keep = np.broadcast_to(ordinary, self.counts.shape[:2])[..., None]
         expected = keep * self.expected()
         sizes = np.maximum(self.counts.sum(axis=-1, keepdims=True), 1)
         inflation: Any = self.design.spec.design_effect
         if self.concentration.size:
-            urn = self.concentration[draws, None, :, None]
+            urn = self.concentration[self.kept.ravel(), None, :, None]
             inflation = (sizes + urn) / (1 + urn)
         return compare_cells(
             keep * self.counts,
@@ -82,11 +83,12 @@ class Predictive:
         return Misfit(cells, self._remedy(cells))
 
     def _remedy(self, cells: tuple[MissedCell, ...]) -> str:
-        spec, remedies = self.design.spec, []
+        spec = self.design.spec
+        remedies = []
         by_period = [cell.period != ALL_PERIODS for cell in cells]
         several_horizons = len(self.design.horizons) > 1
         if cells and not spec.flexible and (several_horizons or not all(by_period)):
-            clock = " and a clock other than the identity" * (spec.clock == "identity")
+            clock = " and a clock other than the identity" if spec.clock == "identity" else ""
             remedies.append(f"Fit again with flexible=True (--flexible){clock}.")
         if any(by_period) and several_horizons:
             remedies.append("No one generator may suit all horizons: fit the one that you need.")
@@ -110,7 +112,8 @@ class Predictive:
         )[0]
 
     def by_cohort(self, terms: Floats) -> xr.Dataset:
-        occupied, coords = self.counts.sum(axis=-1) > 0, count_coords(self.design.table)
+        occupied = self.counts.sum(axis=-1) > 0
+        coords = count_coords(self.design.table)
         labels = [f"{coords['period'][t]} {coords['rating'][i]}" for t, i in np.argwhere(occupied)]
         return self._pointwise(terms[:, occupied], "cohort", labels)
 
@@ -134,9 +137,11 @@ def issuer_batches(counts: Integers) -> Integers:
     A row or a cell is too influential to leave out, and single issuers are too many to store. With
     more batches than the table has rates, none of them moves the posterior far.
     """
-    total, ratings = int(counts.sum()), counts.shape[1]
+    total = int(counts.sum())
+    ratings = counts.shape[1]
     number = min(total, max(100, 2 * ratings**2), MOST_BATCHES)
-    rng, left = np.random.default_rng(BATCH_SEED), counts.ravel().copy()
+    rng = np.random.default_rng(BATCH_SEED)
+    left = counts.ravel().copy()
     batches = np.empty((number, counts.size), dtype=np.int64)
     for batch in range(number):
         if total < 10**9:  # NumPy's limit, beyond which batches are all but equal anyway.

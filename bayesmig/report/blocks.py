@@ -1,20 +1,37 @@
 """The parts of a report that only the page itself makes."""
 
+import base64
+import io
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
-from bayesmig.core.blocks import Block, Table
-from bayesmig.core.check import MOST_ROWS, Check, readable
+import numpy as np
+from matplotlib import style
+
+from bayesmig.core.blocks import Block, Picture, Table
+from bayesmig.core.canvas import off_screen
+from bayesmig.core.check import MOST_ROWS, VERDICTS, Check, readable
 
 # These checks' tables are long, and come worst first.
 FEWER_ROWS = {"cells": 12, "neighbours": 8, "calibration": 8}
+# Text stays text, so the browser can draw any script; and one report gives one set of bytes.
+SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayesmig"}
+SVG_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
 @dataclass(frozen=True)
 class Verdict:
     check: Check
     anchor: str
+    rank: int
+
+    @property
+    def seriousness(self) -> tuple[int, int]:
+        """Sorts the worst verdict first, and within one verdict the most serious check."""
+        return VERDICTS.index(self.check.verdict), self.rank
 
     @cached_property
     def table(self) -> Table | None:
@@ -27,4 +44,25 @@ class Verdict:
 class Section:
     anchor: str
     title: str
-    blocks: Sequence[Block]
+    blocks: Sequence[Block | Verdict]
+
+
+class Image(NamedTuple):
+    """An SVG in a data URI. As an image it can run nothing, and shares no ids with the page."""
+
+    uri: str
+    alt: str
+
+
+def draw(picture: Picture) -> Image:
+    svg = io.BytesIO()
+    # The user's own matplotlib settings, such as a dark theme, must not reach the page.
+    with off_screen(), style.context(["default", SVG_STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing from|Matplotlib currently does not support"
+        )
+        figure = np.ravel(picture.plot(*picture.arguments))[0].figure
+        figure.savefig(svg, format="svg", dpi=200, metadata=SVG_METADATA)
+    titles = "; ".join(filter(None, (axes.get_title("left") for axes in figure.axes)))
+    encoded = base64.b64encode(svg.getvalue()).decode()
+    return Image(f"data:image/svg+xml;base64,{encoded}", titles)

@@ -3,7 +3,7 @@
 import inspect
 import os
 import platform
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from datetime import date
 from importlib.metadata import version
@@ -14,21 +14,22 @@ import jinja2
 
 from bayesmig.core import require
 from bayesmig.core.blocks import Block, Text
-from bayesmig.core.check import VERDICTS
+from bayesmig.core.fit import Fit
 from bayesmig.cycle.scenario import Scenario
 from bayesmig.errors import InputError, quiet_fit_warnings
 from bayesmig.files import check_writable, replacing
 from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.inputs.table import TransitionTable
+from bayesmig.kinds import KINDS, kinds_that_are
+from bayesmig.migration.counts_fit import CountsFit
 from bayesmig.report import background, estimates, provenance
 from bayesmig.report import portfolio as books
-from bayesmig.report.blocks import Section
+from bayesmig.report.blocks import Section, Verdict, draw
 from bayesmig.report.study import Study
 from bayesmig.risk.capital import capital
-from bayesmig.risk.provisions import Accounting
-from bayesmig.validation.checks.subject import OF_ANY, OF_COUNTS, Subject
+from bayesmig.risk.schedule import Accounting
 from bayesmig.validation.results import Validation, tally
-from bayesmig.validation.suite import RULES, check_fit
+from bayesmig.validation.suite import check_fit, kinds_that_use, subject_of, uses
 
 TITLE = "Validation report"
 LIBRARIES = ("bayesmig", "numpy", "scipy", "pandas", "matplotlib")
@@ -39,9 +40,12 @@ CAPITAL_OPTIONS = inspect.signature(capital).parameters.keys() - {
     "progress",
 }
 
+Fits = Fit | Sequence[Fit] | Mapping[str, Fit]
+Risks = Mapping[Study, books.Risk | str]
+
 
 def write_report(
-    fits: Any,
+    fits: Fits,
     path: str | os.PathLike[str],
     *,
     new: TransitionTable | None = None,
@@ -55,33 +59,64 @@ def write_report(
     progress: bool = True,
     **capital_options: Any,
 ) -> dict[str, Validation]:
-    """Validate fits and write one self-contained page. Returns each fit's checks, by name.
+    """Validate fits, and write one self-contained page about them.
 
     Parameters
     ----------
-    fits : A fit, several, or a mapping of names to fits, of any kinds.
-    new, refit, replicates, executor : As in `validate`, for each fit that they suit.
-    portfolio : Adds capital and provisions under each migration or cycle fit.
-    scenarios : For the stress test of a cycle fit. By default, its worst three years recur.
-    accounting : The rules for provisions.
-    **capital_options : Arguments of `capital`, such as `level` and `correlation`.
+    fits : fit, list of fits, or dict of str to fit
+        Of any kinds. The keys of a dict name them on the page.
+    path : str or path
+        The page to write. Its name ends in .html.
+    new : TransitionTable, optional
+        A table to backtest on, for each fit that predicts counts.
+    portfolio : Portfolio, optional
+        Adds capital and provisions under each migration or cycle fit.
+    scenarios : Scenario or list of Scenario, optional
+        For the stress test of a cycle fit. By default, its worst three years recur.
+    accounting : Accounting, optional
+        How provisions are measured. By default, under IFRS 9.
+    title : str, default "Validation report"
+        The page's heading.
+    refit : bool, default True
+        Whether to run the checks that fit a model again.
+    replicates : int, optional
+        How many simulated tables calibrate the sampler of a migration fit. By default, none.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run. By default they run here, one after another.
+    progress : bool, default True
+        Whether to show progress on standard error.
+    **capital_options
+        Arguments of `capital`, such as `level` and `correlation`.
+
+    Returns
+    -------
+    dict of str to Validation
+        Each fit's checks, under its name on the page.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> fit = bm.MigrationModel(bm.read_transitions("sp-letters")).fit(seed=1, progress=False)
+    >>> list(bm.write_report({"S&P": fit}, "report.html", refit=False))
+    ['S&P']
     """
     check_report_path(path)
     require.known_keys("the options of write_report", capital_options, CAPITAL_OPTIONS)
     named = _named(fits)
-    kinds, has_book = {fit.kind for fit in named.values()}, portfolio is not None
-    _refuse_unless(kinds & set(OF_COUNTS), "a migration or cycle fit", new=new)
-    _refuse_unless("migration" in kinds, "a migration fit", replicates=replicates)
+    for argument, value in (("new", new), ("replicates", replicates)):
+        is_used = any(uses(fit, argument) for fit in named.values())
+        _refuse_unless(is_used, f"a {kinds_that_use(argument)} fit", **{argument: value})
+    has_book = portfolio is not None
     _refuse_unless(has_book, "a portfolio", accounting=accounting, **capital_options)
-    _refuse_unless(
-        has_book and "cycle" in kinds, "a portfolio and a cycle fit", scenarios=scenarios
-    )
     studies = []
     for number, (name, fit) in enumerate(named.items(), start=1):
-        table = new if fit.kind in OF_COUNTS else None
-        subject = Subject(fit, table, refit, replicates, executor, progress)
+        table = new if uses(fit, "new") else None
+        subject = subject_of(fit, table, refit, replicates, executor, progress)
         studies.append(Study(name, number, subject))
-    risks = {}
+    can_stress = has_book and any(map(books.follows_a_cycle, studies))
+    _refuse_unless(can_stress, "a portfolio and a cycle fit", scenarios=scenarios)
+
+    risks: Risks = {}
     with quiet_fit_warnings():  # The page states them.
         if portfolio is not None:
             risks = books.measure(studies, portfolio, scenarios, accounting, capital_options)
@@ -99,13 +134,13 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
     check_writable(path)
 
 
-def _refuse_unless(usable: Any, needed: str, **arguments: Any) -> None:
+def _refuse_unless(usable: bool, needed: str, **arguments: Any) -> None:
     for name, value in arguments.items():
         if value is not None and not usable:
             raise InputError(f"The report has no use for {name} without {needed}.")
 
 
-def _named(fits: Any) -> dict[str, Any]:
+def _named(fits: Fits) -> dict[str, Fit]:
     if isinstance(fits, Mapping):
         named = {str(name): check_fit(fit) for name, fit in fits.items()}
     else:
@@ -123,36 +158,50 @@ def _named(fits: Any) -> dict[str, Any]:
 def _sections(
     studies: Sequence[Study],
     inputs: Iterator[Block],
-    risks: Mapping[Study, Any],
+    risks: Risks,
 ) -> Iterator[Section]:
-    def each(
-        blocks: Callable[[Study], Iterator[Block]], kinds: Sequence[str] = OF_ANY
-    ) -> list[Block]:
-        found: list[Block] = []
-        for study in (study for study in studies if study.fit.kind in kinds):
-            found += [Text(study.name, "heading")] * (len(studies) > 1)
+    def section(
+        anchor: str,
+        title: str,
+        blocks: Callable[[Study], Iterable[Block]] = lambda study: (),
+        among: Sequence[Study] = studies,
+        needs: str = "",
+        ending: Iterable[Block] = (),
+    ) -> Section:
+        """Each fit's own blocks, and then its checks that belong in the section."""
+        found: list[Block | Verdict] = []
+        for study in among:
+            if len(studies) > 1:
+                found.append(Text(study.name, "heading"))
             if not study.fit.diagnostics.converged:
                 found.append(
                     Text("This fit did not converge. Do not rely on its figures.", "alert")
                 )
             found += blocks(study)
-        return found or [
-            Text(f"Absent: it needs a {' or '.join(kinds)} fit, and none was given.", "absent")
-        ]
+            found += study.verdicts(anchor)
+        if not among:
+            found.append(Text(f"Absent: it needs a {needs} fit, and none was given.", "absent"))
+        return Section(anchor, title, [*found, *ending])
 
     yield Section("data", "Data and cleaning", list(inputs))
-    yield Section("model", "Model and priors", each(background.model))
-    yield Section("convergence", "Convergence", each(estimates.convergence))
-    yield Section("fit", "Fit to the data", [*each(estimates.fit), *estimates.comparison(studies)])
-    yield Section("stability", "Backtests and stability", each(estimates.stability, OF_COUNTS))
-    yield Section("term-structures", "PD term structures", each(estimates.term_structures))
-    yield Section("cycle", "The credit cycle", each(estimates.cycle, ["cycle"]))
-    yield Section("market", "The market", each(estimates.market, ["market"]))
-    losses: list[Block] = [Text("Absent: no portfolio was given.", "absent")]
+    yield section("model", "Model and priors", background.model)
+    yield section("convergence", "Convergence")
+    yield section("fit", "Fit to the data", estimates.fit, ending=estimates.comparisons(studies))
+    of_counts = [study for study in studies if isinstance(study.fit, CountsFit)]
+    yield section(
+        "stability", "Backtests and stability", among=of_counts, needs=kinds_that_are(CountsFit)
+    )
+    yield section("term-structures", "PD term structures", estimates.term_structures)
+    for kind in KINDS:
+        if kind.section_title:
+            own_kind = [study for study in studies if study.kind is kind]
+            yield section(kind.name, kind.section_title, estimates.own_section, own_kind, kind.name)
+    title = "Capital and stress"
     if risks:
-        losses = each(lambda study: books.blocks(risks[study], study.fit.warnings), OF_COUNTS)
-    yield Section("capital", "Capital and stress", losses)
-    yield Section("sensitivity", "Sensitivity", each(estimates.sensitivity))
+        yield section("capital", title, lambda study: books.blocks(risks[study]), list(risks))
+    else:
+        yield Section("capital", title, [Text("Absent: no portfolio was given.", "absent")])
+    yield section("sensitivity", "Sensitivity")
     yield Section("limitations", "Limitations", list(background.limitations(studies, bool(risks))))
     own = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
     yield Section("versions", "Versions and seed", list(background.versions(studies, own)))
@@ -161,15 +210,12 @@ def _sections(
 def _render(
     title: str,
     studies: Sequence[Study],
-    risks: Mapping[Study, Any],
+    risks: Risks,
     sections: Sequence[Section],
     unfitted: Mapping[str, str],
 ) -> str:
-    order = [rule.name for rule in RULES]
-    findings = sorted(
-        ((study.name, verdict) for study in studies for verdict in study.verdicts()),
-        key=lambda x: (VERDICTS.index(x[1].check.verdict), order.index(x[1].check.name)),
-    )
+    verdicts = [(study.name, verdict) for study in studies for verdict in study.verdicts()]
+    verdicts.sort(key=lambda named: named[1].seriousness)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayesmig.report", "."),
         autoescape=True,
@@ -178,13 +224,14 @@ def _render(
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["draw"] = draw
     return environment.get_template("page.html").render(
         title=title,
         written=date.today().isoformat(),
         studies=studies,
         unfitted=unfitted,
-        tally=tally(verdict.check for _, verdict in findings),
-        findings=findings,
+        tally=tally(verdict.check for _, verdict in verdicts),
+        verdicts=verdicts,
         losses={study: risk for study, risk in risks.items() if not isinstance(risk, str)},
         sections=sections,
     )

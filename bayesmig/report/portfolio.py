@@ -6,19 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from bayesmig.core.blocks import Block, Bullets, Picture, Table, Text
+from bayesmig.core.blocks import SHOWN, Block, Bullets, Picture, Table, Text
 from bayesmig.core.summary import interval_grid, interval_text, years_text
+from bayesmig.cycle.dynamics import Cycle
 from bayesmig.cycle.scenario import Scenario, check_scenarios
 from bayesmig.errors import InputError
 from bayesmig.inputs.portfolios.table import Portfolio
-from bayesmig.report.estimates import SHOWN, median_down_factor
 from bayesmig.report.plots.risk import PROJECTED, plot_loss, plot_stress
 from bayesmig.report.study import Study
-from bayesmig.risk.book import Book
 from bayesmig.risk.capital import Capital, capital
 from bayesmig.risk.irb import RiskWeights, irb
-from bayesmig.risk.provisions import Accounting, ExpectedCreditLoss, expected_credit_loss
+from bayesmig.risk.probabilities import Probabilities
+from bayesmig.risk.provisions import ExpectedCreditLoss, expected_credit_loss
 from bayesmig.risk.results import NAMES, amount
+from bayesmig.risk.schedule import Accounting
 from bayesmig.risk.stress import StressTest, stress
 
 STRESS_YEARS = 3
@@ -27,16 +28,21 @@ COPULA_OPTIONS = ("correlation", "sector_correlation")
 
 @dataclass(frozen=True)
 class Risk:
-    """A portfolio's figures under one fit. Only a cycle fit has a stress test."""
+    """A portfolio's figures under one fit. Only a cycle has a stress test.
+
+    `own_warnings` are those of the figures that the fit itself does not have.
+    """
 
     capital: Capital
     weights: RiskWeights
     provisions: ExpectedCreditLoss
     test: StressTest | None
     scenarios: Sequence[Scenario]
+    own_warnings: Sequence[str]
 
     def headline(self) -> str:
-        exposure, rwa = self.capital._book.exposure.sum(), float(self.weights.rwa.mean())
+        exposure = self.capital.exposure
+        rwa = float(self.weights.rwa.mean())
         return (
             f"On an exposure of {amount(exposure)}, mean risk-weighted assets are {amount(rwa)} "
             f"and the expected credit loss is {amount(self.provisions.total)}. Losses are "
@@ -44,28 +50,31 @@ class Risk:
         )
 
 
+def follows_a_cycle(study: Study) -> bool:
+    return isinstance(study.fit.dynamics(), Cycle)
+
+
 def measure(
     studies: Sequence[Study],
     portfolio: Portfolio,
-    scenarios: Any,
+    scenarios: Scenario | Sequence[Scenario] | None,
     accounting: Accounting | None,
     options: Mapping[str, Any],
 ) -> dict[Study, Risk | str]:
     """For each fit that gives real-world probabilities, the figures or why there are none."""
     found: dict[Study, Risk | str] = {}
-    usable = [study for study in studies if study.fit.kind != "market"]
+    usable = [study for study in studies if study.fit.dynamics() is not None]
     if not usable:
         raise InputError(
-            "A portfolio needs a migration or cycle fit. A market fit's probabilities are "
-            "risk-neutral."
+            f"A portfolio needs a migration or cycle fit. {studies[0].kind.without_dynamics}"
         )
-    if all(study.fit.kind == "cycle" for study in usable) and options.keys() & set(COPULA_OPTIONS):
+    if all(map(follows_a_cycle, usable)) and options.keys() & set(COPULA_OPTIONS):
         raise InputError(
             "Correlations are for a migration fit. A cycle fit's factors are its dependence."
         )
     for study in usable:
         try:
-            Book(portfolio, study.fit.ratings).states_of("origination_rating")
+            Probabilities(study.fit, None).place(portfolio).states_of("origination_rating")
         except InputError as error:
             found[study] = str(error)
         else:
@@ -78,37 +87,37 @@ def measure(
 def _risk(
     study: Study,
     portfolio: Portfolio,
-    scenarios: Any,
+    scenarios: Scenario | Sequence[Scenario] | None,
     accounting: Accounting | None,
     options: Mapping[str, Any],
 ) -> Risk:
-    fit, test, views = study.fit, None, []
-    if fit.kind == "cycle":
+    fit = study.fit
+    dynamics = fit.dynamics()
+    test = None
+    stressed = []
+    if isinstance(dynamics, Cycle):
         options = {name: value for name, value in options.items() if name not in COPULA_OPTIONS}
-        views = list(check_scenarios(scenarios or _worst_years(fit)).values())
-        years = max(STRESS_YEARS, *(view.length for view in views))
-        test = stress(fit, portfolio, views, years, accounting=accounting)
+        stressed = list(check_scenarios(scenarios or dynamics.worst_years(STRESS_YEARS)).values())
+        years = max(STRESS_YEARS, *(scenario.length for scenario in stressed))
+        test = stress(fit, portfolio, stressed, years, accounting=accounting)
+    losses = capital(fit, portfolio, **options, progress=study.subject.progress)
     return Risk(
-        capital(fit, portfolio, **options, progress=study.subject.progress),
-        irb(fit, portfolio),
-        expected_credit_loss(fit, portfolio, accounting=accounting),
-        test,
-        views,
+        capital=losses,
+        weights=irb(fit, portfolio),
+        provisions=expected_credit_loss(fit, portfolio, accounting=accounting),
+        test=test,
+        scenarios=stressed,
+        own_warnings=[str(each) for each in losses.findings if each not in fit.findings],
     )
 
 
-def _worst_years(fit: Any) -> Scenario:
-    last = int(median_down_factor(fit).rolling(STRESS_YEARS).sum().idxmax())
-    return Scenario(replay=range(last - STRESS_YEARS + 1, last + 1))
-
-
-def blocks(risk: Risk | str, fit_warnings: Sequence[str]) -> Iterator[Block]:
+def blocks(risk: Risk | str) -> Iterator[Block]:
     if isinstance(risk, str):
         yield Text(f"Not computed, as the portfolio is not on this fit's scale. {risk}", "absent")
         return
     parts = (risk.capital, risk.weights, risk.provisions)
     yield Text(risk.headline())
-    yield from (Text(text, "alert") for text in risk.capital.warnings if text not in fit_warnings)
+    yield from (Text(text, "alert") for text in risk.own_warnings)
     yield Picture.of("The interval is the calibration's uncertainty.", plot_loss, risk.capital)
     figures = pd.concat([part.summary() for part in parts])
 
@@ -139,7 +148,8 @@ def blocks(risk: Risk | str, fit_warnings: Sequence[str]) -> Iterator[Block]:
 
 
 def _stress(test: StressTest) -> Iterator[Block]:
-    summary, last = test.summary(), int(test.mix["year"][-1])
+    summary = test.summary()
+    last = int(test.mix["year"][-1])
     losses = summary.loc["cumulative_losses"].xs(last, level="year")["mean"]
     totals = [f"{amount(value, like=losses)} under “{name}”" for name, value in losses.items()]
     yield Text(f"Stress test. Mean losses to the end of {last} are {', and '.join(totals)}.")

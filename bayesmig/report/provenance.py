@@ -1,31 +1,37 @@
 """The report's account of its inputs: what each held, its hash, and how it was cleaned."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from bayesmig.core.blocks import Block, Bullets, Table, Text
-from bayesmig.core.provenance import Input
+from bayesmig.core.fit import Fit
+from bayesmig.core.provenance import Input, table_input
 from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.inputs.text import counted
 from bayesmig.report.study import Study
+from bayesmig.risk.capital import Curves
 
 
 def data(
-    studies: Sequence[Study], new: TransitionTable | None, portfolio: Portfolio | None, curves: Any
+    studies: Sequence[Study],
+    new: TransitionTable | None,
+    portfolio: Portfolio | None,
+    curves: Curves | None,
 ) -> Iterator[Block]:
-    inputs = [(study.name, each) for study in studies for each in _of_fit(study.fit)]
+    inputs = [(study.name, each) for study in studies for each in study.fit.inputs()]
     if new is not None:
-        inputs.append(("the backtest", Input.of(new)))
+        inputs.append(("the backtest", table_input(new)))
     if portfolio is not None:
-        inputs.append(("capital", Input.of(portfolio)))
-    if isinstance(curves, Mapping):
-        held = f"Risky zero rates for {counted(len(curves), 'rating')}"
-        inputs.append(("revaluation", Input.of(next(iter(curves.values())), held)))
+        total = portfolio.to_frame()["exposure"].sum()
+        contents = f"{counted(len(portfolio), 'position')}, with an exposure of {total:,.0f}"
+        inputs.append(("capital", Input.of(portfolio, contents)))
+    if isinstance(curves, Fit):
+        inputs += [("revaluation, through a market fit", each) for each in curves.inputs()]
     elif curves is not None:
-        inputs += [("revaluation, through a market fit", each) for each in _of_fit(curves)]
+        contents = f"Risky zero rates for {counted(len(curves), 'rating')}"
+        inputs.append(("revaluation", Input.of(next(iter(curves.values())), contents)))
     uses: dict[Input, list[str]] = {}
     for use, each in inputs:
         uses.setdefault(each, []).append(use)
@@ -36,18 +42,3 @@ def data(
         yield Text(source, "heading")
         yield Table.of(pd.Series(about, name="").to_frame(), prose=True)
         yield Bullets(notes) if notes else Text("Reading it needed no assumption or cleaning.")
-
-
-def _of_fit(fit: Any) -> Iterator[Input]:
-    if fit.kind == "market":
-        yield Input.of(fit.quotes)._replace(notes=(*fit.quotes.notes, *fit._design.notes))
-    for name in ("table", "data", "macro", "curve"):
-        if (table := getattr(fit, name, None)) is not None:
-            yield Input.of(table)
-    if earlier := (fit.spec.historical if fit.kind == "market" else fit.spec.priors.earlier):
-        held = f"An earlier fit's one-year matrix of {counted(len(earlier.ratings), 'rating')}"
-        note = "It serves as a prior. Its own report has its hash and notes."
-        yield Input(earlier.source, held, "", (note,))
-    if base := fit._record.get("base_table"):
-        held = f"The base fit's transitions among {counted(len(base['ratings']), 'rating')}"
-        yield Input(base["source"], held, base["sha256"], tuple(base["notes"]))

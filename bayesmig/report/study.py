@@ -1,32 +1,40 @@
 """Everything that a report works out about one fit."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from bayesmig.core.criteria import Subject
+from bayesmig.core.fit import Fit
+from bayesmig.core.kind import Kind
+from bayesmig.kinds import kind_of
 from bayesmig.report.blocks import Verdict
-from bayesmig.validation.checks.subject import Subject
 from bayesmig.validation.results import Validation
-from bayesmig.validation.suite import run_checks
+from bayesmig.validation.suite import criteria_of, run_checks
 
 
 @dataclass(eq=False)
 class Study:
     name: str
     number: int
-    subject: Subject
+    subject: Subject[Fit]
 
     @property
-    def fit(self) -> Any:
+    def fit(self) -> Fit:
         return self.subject.fit
+
+    @property
+    def kind(self) -> Kind[Any]:
+        return kind_of(self.fit)
 
     @cached_property
     def validation(self) -> Validation:
         return run_checks(self.subject)
 
-    def verdicts(self, *names: str) -> Iterator[Verdict]:
-        """Those of these checks that suit this kind of fit; or all of them."""
-        for name in names or self.validation:
-            if name in self.validation:
-                yield Verdict(self.validation[name], f"fit-{self.number}-{name}")
+    def verdicts(self, section: str | None = None) -> list[Verdict]:
+        """Those that belong in one section of the report, or all; the most serious check first."""
+        return [
+            Verdict(self.validation[each.name], f"fit-{self.number}-{each.name}", each.rank)
+            for each in criteria_of(self.kind)
+            if section in (None, each.section)
+        ]

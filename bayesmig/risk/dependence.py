@@ -10,17 +10,20 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayesmig.markov.expm import transition_matrices
+from bayesmig.core.dynamics import Dynamics
+from bayesmig.cycle.chain import with_mean
+from bayesmig.cycle.dynamics import Cycle
 from bayesmig.markov.jit import Floats
-from bayesmig.markov.years import year_generators
 from bayesmig.risk.irb import basel_correlation
-from bayesmig.risk.probabilities import Probabilities
 
 Boundaries = list[tuple[float, int]]
 
 
 class Dependence(Protocol):
+    """`has_exact_chances` says whether `chances` are free of simulation error."""
+
     dimension: int
+    has_exact_chances: bool
 
     def thresholds(self, factors: Floats, draws: slice = ...) -> Floats:
         """For factors (scenario, dimension)."""
@@ -28,9 +31,8 @@ class Dependence(Protocol):
     def chances(self, factors: Floats, weights: Floats) -> Floats:
         """(rating, boundary, draw) unconditional probabilities, given scenarios to average over."""
 
-
-def _with_mean(draws: Floats) -> Floats:
-    return np.concatenate([draws, draws.mean(axis=0, keepdims=True)])
+    def describe(self, sector_correlation: float) -> str:
+        """The assumptions, for the result's notes."""
 
 
 def _crossing(matrices: dict[float, Floats], boundaries: Boundaries) -> Floats:
@@ -43,19 +45,19 @@ class Copula:
     """One Gaussian factor on the through-the-cycle matrix. None is Basel's correlation by PD."""
 
     dimension = 1
+    has_exact_chances = True
 
     def __init__(
-        self, source: Probabilities, boundaries: Boundaries, correlation: float | None
+        self, dynamics: Dynamics, boundaries: Boundaries, correlation: float | None
     ) -> None:
+        self._correlation = correlation
         horizons = {years for years, _ in boundaries} | {1.0}
-        matrices = {years: _with_mean(source.through_the_cycle(years)) for years in horizons}
+        matrices = {years: with_mean(dynamics.long_run(years)) for years in horizons}
         self._chances = np.ascontiguousarray(_crossing(matrices, boundaries))
         pds = matrices[1.0][:, :-1, -1].T[:, None]
         rho = basel_correlation(pds) if correlation is None else np.full(pds.shape, correlation)
-        self._centre, self._slope = (
-            ndtri(self._chances) / np.sqrt(1 - rho),
-            np.sqrt(rho / (1 - rho)),
-        )
+        self._centre = ndtri(self._chances) / np.sqrt(1 - rho)
+        self._slope = np.sqrt(rho / (1 - rho))
 
     def thresholds(self, factors: Floats, draws: slice = slice(None)) -> Floats:
         return self._centre[..., draws] + self._slope[..., draws] * factors[:, :, None, None]
@@ -63,31 +65,43 @@ class Copula:
     def chances(self, factors: Floats, weights: Floats) -> Floats:
         return self._chances
 
+    def describe(self, sector_correlation: float) -> str:
+        text = "Gaussian copula with Basel's correlations"
+        if self._correlation is not None:
+            text = f"Gaussian copula with correlation {self._correlation:g}"
+        if sector_correlation:
+            text += f", and {sector_correlation:g} of the rest within a sector"
+        return f"{text}."
+
 
 class CycleFactors:
     """The cycle's own factors over the coming years. Given them, obligors are independent."""
 
-    def __init__(self, source: Probabilities, boundaries: Boundaries) -> None:
-        self._boundaries, self._horizon = boundaries, max(years for years, _ in boundaries)
-        self._generators = _with_mean(source.generators)
-        self._median, self._loadings = map(
-            _with_mean, source.outlook.affine(math.ceil(self._horizon))
-        )
+    has_exact_chances = False
+
+    def __init__(self, cycle: Cycle, boundaries: Boundaries) -> None:
+        self._boundaries = boundaries
+        self._horizons = sorted({years for years, _ in boundaries})
+        self._chain = cycle.chain.with_mean()
+        median, loadings = cycle.outlook.affine(math.ceil(self._horizons[-1]))
+        self._median = with_mean(median)
+        self._loadings = with_mean(loadings)
         self.dimension = self._loadings.shape[-1]
 
     def thresholds(self, factors: Floats, draws: slice = slice(None)) -> Floats:
         paths = self._median[draws] + np.moveaxis(self._loadings[draws] @ factors.T, -1, 0)
-        matrices: dict[float, Floats] = {}
-        for year in range(paths.shape[2]):
-            end = min(year + 1, self._horizon)
-            step = transition_matrices(
-                year_generators(self._generators[draws], paths[:, :, year]), end - year
-            )
-            matrices[end] = matrices[year] @ step if year else step
+        products = self._chain.take(draws).along(paths, self._horizons)
+        matrices = dict(zip(self._horizons, products, strict=True))
         return ndtri(_crossing(matrices, self._boundaries))
 
     def chances(self, factors: Floats, weights: Floats) -> Floats:
         blocks = np.array_split(np.arange(len(factors)), math.ceil(len(factors) / 16))
         return np.asarray(
             sum(np.tensordot(weights[at], ndtr(self.thresholds(factors[at])), 1) for at in blocks)
+        )
+
+    def describe(self, sector_correlation: float) -> str:
+        return (
+            "Obligors are independent given the cycle's factors, which leaves out swings of one "
+            "rating or sector. A few decades say little about so distant a tail."
         )

@@ -9,6 +9,8 @@ import xarray as xr
 from scipy.special import ndtr, ndtri
 
 from bayesmig.core import require
+from bayesmig.core.findings import raise_warnings
+from bayesmig.core.fit import Fit
 from bayesmig.core.summary import INTERVAL, Summary, intervals
 from bayesmig.inputs.portfolios.table import Portfolio
 from bayesmig.markov.jit import Floats
@@ -39,15 +41,28 @@ def risk_weight(pd: Any, lgd: Any, maturity: Any, floor: float = PD_FLOOR) -> Fl
 def rwa_if_rated(book: Book, pds: Floats, floor: float) -> Floats:
     """(draw, rating today, rating then): each rating's RWA, were its positions all to move."""
     totals = book.by_state(book.default_loss)
-    maturities = book.by_state(book.default_loss * np.clip(book.maturity, 1, 5)) / np.where(
-        totals, totals, 1
-    )
+    weighted = book.by_state(book.default_loss * np.clip(book.maturity, 1, 5))
+    maturities = weighted / np.where(totals, totals, 1)
     return risk_weight(pds[:, None, :], totals[:, None], maturities[:, None], floor)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class RiskWeights(BookResult):
-    """`rwa` has a value for each draw, and `plug_in` is the RWA at the posterior mean PDs."""
+    """What `irb` returns. Amounts are in the portfolio's currency.
+
+    Attributes
+    ----------
+    rwa : DataArray
+        Risk-weighted assets, for each posterior draw used.
+    plug_in : float
+        The same at the posterior mean PDs.
+    floor : float
+        The least PD that was used.
+    findings : tuple of Finding
+        The reasons not to take the figures at face value, the fit's among them.
+    notes : tuple of str
+        What was assumed.
+    """
 
     rwa: xr.DataArray
     plug_in: float
@@ -55,7 +70,20 @@ class RiskWeights(BookResult):
     _pds: xr.DataArray
 
     def risk_weight(self, lgd: float = 0.45, maturity: float = 2.5) -> xr.DataArray:
-        """(draw, rating), as a fraction of the exposure."""
+        """Give each rating's risk weight.
+
+        Parameters
+        ----------
+        lgd : float, default 0.45
+            The loss given default, as a fraction.
+        maturity : float, default 2.5
+            In years. It is held between one and five.
+
+        Returns
+        -------
+        DataArray
+            Fractions of the exposure, (draw, rating).
+        """
         require.number("lgd", lgd, at_least=0, at_most=1)
         weights = risk_weight(
             self._pds.values, lgd, require.number("maturity", maturity), self.floor
@@ -67,10 +95,8 @@ class RiskWeights(BookResult):
         short, long = (
             np.append(self.risk_weight(1, years).mean("draw"), 0)[book.state] for years in (1, 5)
         )
-        return {
-            "rwa": book.default_loss
-            * (short + (long - short) * (np.clip(book.maturity, 1, 5) - 1) / 4)
-        }
+        share_of_long = (np.clip(book.maturity, 1, 5) - 1) / 4
+        return {"rwa": book.default_loss * (short + (long - short) * share_of_long)}
 
     def summary(self, interval: float = INTERVAL) -> Summary:
         frame = intervals(self.rwa, interval).assign(plug_in=self.plug_in)
@@ -81,25 +107,55 @@ class RiskWeights(BookResult):
 
 
 def irb(
-    fit: Any, portfolio: Portfolio, *, floor: float = PD_FLOOR, draws: int | None = None
+    fit: Fit | pd.DataFrame,
+    portfolio: Portfolio,
+    *,
+    floor: float = PD_FLOOR,
+    draws: int | None = None,
 ) -> RiskWeights:
-    """Risk-weighted assets for each draw of the one-year PDs: a cycle fit's are its long-run ones.
+    """Compute Basel's IRB risk-weighted assets for each draw of the one-year PDs.
 
-    Each draw's PDs are floored, and maturities are held between one and five years.
+    A cycle fit's PDs are its long-run ones. Each draw's PDs are floored, and maturities are held
+    between one and five years.
+
+    Parameters
+    ----------
+    fit : MigrationFit, CycleFit or DataFrame
+        The source of the probabilities. A DataFrame is a fixed one-year matrix of fractions, with
+        default as its last column.
+    portfolio : Portfolio
+        From `read_portfolio`.
+    floor : float, default 0.0005
+        The least PD in the IRB formula, as a fraction.
+    draws : int, optional
+        How many posterior draws to use: 1,000 by default.
+
+    Returns
+    -------
+    RiskWeights
+        Its `rwa` is a DataArray (draw) in the portfolio's currency. `contributions` splits it.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> fit = bm.MigrationModel(bm.read_transitions("sp-letters")).fit(seed=1, progress=False)
+    >>> book = bm.read_portfolio("example-book")
+    >>> bm.irb(fit, book).summary().index.tolist()
+    ['rwa', 'capital at 8%']
     """
     source = Probabilities(fit, draws)
-    book = Book(portfolio, source.ratings)
+    book = source.place(portfolio)
     book.note_defaulted("with no risk weight")
-    pds = source.through_the_cycle()[:, :-1, -1]
+    pds = source.long_run_pds()
     totals = np.trace(
         rwa_if_rated(book, np.vstack([pds, pds.mean(axis=0)]), floor), axis1=1, axis2=2
     )
-    source.warn()
+    raise_warnings(source.findings)
     return RiskWeights(
         rwa=source.labelled("rwa", totals[:-1]),
         plug_in=float(totals[-1]),
         floor=floor,
-        warnings=source.warnings,
+        findings=source.findings,
         notes=(*book.notes, f"PDs are floored at {100 * floor:g}%."),
         _book=book,
         _pds=source.labelled("pd", pds, rating=source.ratings),

@@ -1,15 +1,15 @@
 """Expected credit loss under IFRS 9 and CECL."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmig.core import require
+from bayesmig.core.findings import raise_warnings
+from bayesmig.core.fit import Fit
 from bayesmig.core.summary import INTERVAL, Summary, intervals
 from bayesmig.cycle.scenario import Scenario, check_scenarios
 from bayesmig.errors import InputError
@@ -19,104 +19,35 @@ from bayesmig.markov.jit import Floats, Integers
 from bayesmig.risk.book import Book
 from bayesmig.risk.probabilities import PATH_DRAWS, Probabilities
 from bayesmig.risk.results import BookResult
+from bayesmig.risk.schedule import (
+    QUARTERS,
+    Accounting,
+    Schedule,
+    check_accounting,
+    quarterly_defaults,
+)
 
-QUARTERS = 4
 PATHS = 64
-
-
-@dataclass(frozen=True, kw_only=True)
-class Accounting:
-    """How provisions are measured.
-
-    Attributes
-    ----------
-    standard : "ifrs9" takes 12 months of losses in stage 1, and lifetime losses in stage 2.
-        "cecl" takes lifetime losses throughout.
-    discount_rate : The effective interest rate of positions without a coupon.
-    stage_2_ratio, low_risk : A position is in stage 2 once its rating's through-the-cycle one-year
-        PD is above `low_risk`, and at least `stage_2_ratio` times its origination rating's.
-    """
-
-    standard: str = "ifrs9"
-    discount_rate: float = 0.0
-    stage_2_ratio: float = 3.0
-    low_risk: float = 0.003
-
-    def __post_init__(self) -> None:
-        require.settle(self, standard=require.choice("standard", self.standard, ("ifrs9", "cecl")))
-        require.number("discount_rate", self.discount_rate, at_least=0, below=1)
-        require.number("stage_2_ratio", self.stage_2_ratio, at_least=1)
-        require.number("low_risk", self.low_risk, at_least=0, below=1)
-
-
-def check_accounting(given: Any) -> Accounting:
-    return require.from_mapping(Accounting, "accounting", {} if given is None else given)
-
-
-class Schedule:
-    """A book's discounted exposure to default in each coming quarter. Exposures do not amortise."""
-
-    def __init__(self, book: Book, source: Probabilities, accounting: Accounting) -> None:
-        self.book, self.years = book, max(1, math.ceil(book.maturity.max()))
-        if missing := int((np.isnan(book.coupon) & book.performing).sum()):
-            rate = f"{100 * accounting.discount_rate:g}%"
-            book.notes.append(
-                f"Without a coupon: {counted(missing, 'position')}, discounted at {rate}."
-            )
-        if due := int((book.performing & (book.maturity == 0)).sum()):
-            book.notes.append(f"Maturing today, with no provision: {counted(due, 'position')}.")
-        self._log_rate = np.log1p(np.nan_to_num(book.coupon, nan=accounting.discount_rate))
-        origination = book.states_of("origination_rating")
-        if accounting.standard == "ifrs9" and (unknown := int((origination < 0).sum())):
-            book.notes.append(
-                f"No origination rating for {counted(unknown, 'position')}: today's is used, so "
-                "these cannot reach stage 2. --columns origination_rating=HEADING names the column."
-            )
-        self.origination = np.where(origination < 0, book.state, origination)
-
-        pds = source.through_the_cycle()[:, :, -1].mean(axis=0)
-        worse = (pds >= accounting.stage_2_ratio * pds[:, None]) & (pds > accounting.low_risk)
-        #: By origination rating and current rating.
-        self.stage_2 = worse & (pds > pds[:, None])
-        self.lifetime = self.stage_2 | (accounting.standard == "cecl")
-
-    def weights(self, quarter: int) -> Floats:
-        """What each position loses, in today's money, per unit of default probability."""
-        covered = np.clip(self.book.maturity * QUARTERS - quarter, 0, 1)
-        discount = np.exp(-self._log_rate * (quarter + covered / 2) / QUARTERS)
-        return self.book.default_loss * self.book.performing * covered * discount
-
-    def summed(self, groups: Integers, size: int) -> Floats:
-        """(group, quarter) sums of the weights."""
-        quarters = range(QUARTERS * self.years)
-        return np.column_stack([np.bincount(groups, self.weights(q), size) for q in quarters])
-
-
-def quarterly_defaults(years: Iterable[Floats]) -> Floats:
-    """(..., rating, quarter) default probabilities, from each year's matrices (..., state, state).
-
-    Within a year the hazard is taken to be constant.
-    """
-    product, survival = None, []
-    for matrix in years:
-        product = matrix if product is None else product @ matrix
-        survival.append(np.maximum(product[..., :-1, :-1].sum(axis=-1), 1e-300))
-    ends = np.stack(survival, axis=-1)
-    starts = np.concatenate([np.ones_like(ends[..., :1]), ends[..., :-1]], axis=-1)
-    within = starts[..., None] * (ends / starts)[..., None] ** (np.arange(QUARTERS + 1) / QUARTERS)
-    return -np.diff(within).reshape(*ends.shape[:-1], -1)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ExpectedCreditLoss(BookResult):
-    """What `expected_credit_loss` returns. The figure to book is the posterior mean, `total`.
+    """What `expected_credit_loss` returns. Amounts are in the portfolio's currency.
 
     Attributes
     ----------
-    ecl : For each draw, after staging and weighted over the scenarios.
-    twelve_month, lifetime : The same, were every performing position measured so.
-    by_scenario : `ecl` for (draw, scenario).
-    stages : Each position's stage.
+    ecl : DataArray
+        For each posterior draw used, after staging and weighted over the scenarios.
+    twelve_month, lifetime : DataArray
+        The same, were every performing position measured so.
+    by_scenario : DataArray
+        `ecl` before weighting, (draw, scenario).
+    stages : Series
+        Each position's stage.
+    findings : tuple of Finding
+        The reasons not to take the figures at face value, the fit's among them.
+    notes : tuple of str
+        What was assumed.
     """
 
     ecl: xr.DataArray
@@ -128,6 +59,7 @@ class ExpectedCreditLoss(BookResult):
 
     @property
     def total(self) -> float:
+        """The figure to book: the posterior mean of `ecl`."""
         return float(self.ecl.mean())
 
     def _by_position(self) -> dict[str, Floats]:
@@ -142,7 +74,7 @@ class ExpectedCreditLoss(BookResult):
 
 
 def expected_credit_loss(
-    fit: Any,
+    fit: Fit | pd.DataFrame,
     portfolio: Portfolio,
     scenarios: Scenario | Sequence[Scenario] | None = None,
     *,
@@ -150,68 +82,134 @@ def expected_credit_loss(
     draws: int | None = None,
     seed: int | None = None,
 ) -> ExpectedCreditLoss:
-    """Discounted 12-month and lifetime losses, staged, and averaged over weighted scenarios.
+    """Compute discounted 12-month and lifetime losses, staged and weighted over scenarios.
 
-    A cycle fit gives point-in-time figures from the end of its data, and takes `scenarios`. A
-    migration fit gives those of an average year. Positions are discounted at their coupon.
+    A cycle fit gives point-in-time figures from the end of its data. A migration fit gives those of
+    an average year. Positions are discounted at their coupon.
+
+    Parameters
+    ----------
+    fit : MigrationFit, CycleFit or DataFrame
+        The source of the probabilities. A DataFrame is a fixed one-year matrix of fractions, with
+        default as its last column.
+    portfolio : Portfolio
+        From `read_portfolio`.
+    scenarios : Scenario or list of Scenario, optional
+        For a cycle fit, the views of the future, each with its `weight`. By default, the baseline.
+    accounting : Accounting, optional
+        How provisions are measured. By default, under IFRS 9.
+    draws : int, optional
+        How many posterior draws to use: 1,000 by default, or 250 of a cycle fit.
+    seed : int, optional
+        Of the future paths. By default, the fit's own.
+
+    Returns
+    -------
+    ExpectedCreditLoss
+        Its `ecl` is a DataArray (draw) in the portfolio's currency, and `total` is the mean, which
+        is the figure to book.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> fit = bm.MigrationModel(bm.read_transitions("sp-letters")).fit(seed=1, progress=False)
+    >>> book = bm.read_portfolio("example-book")
+    >>> ifrs9 = bm.expected_credit_loss(fit, book)
+    >>> cecl = bm.expected_credit_loss(fit, book, accounting=bm.Accounting(standard="cecl"))
+    >>> ifrs9.total < cecl.total
+    True
     """
-    views = check_scenarios(Scenario() if scenarios is None else scenarios)
-    shares = np.array([scenario.weight for scenario in views.values()])
-    if not shares.any():
-        raise InputError("The scenarios' weights are all zero.")
-    shares = shares / shares.sum()
+    named = check_scenarios(Scenario() if scenarios is None else scenarios)
+    shares = _shares(named.values())
     source = Probabilities(fit, draws, PATH_DRAWS)
-    book, rules = Book(portfolio, source.ratings), check_accounting(accounting)
+    book = source.place(portfolio)
     book.note_defaulted("in stage 3 at exposure times LGD")
-    schedule, n = Schedule(book, source, rules), len(book.ratings)
-    futures = (
-        source.futures(schedule.years, view, PATHS, source.seed(seed)) for view in views.values()
-    )
-    defaults = np.array([quarterly_defaults(years).mean(axis=0) for years in futures])
+    accounting = check_accounting(accounting)
+    schedule = Schedule(book, source, accounting)
 
-    for_life = schedule.lifetime[schedule.origination, book.state]
-    short, long = np.split(schedule.summed(book.state + (n + 1) * for_life, 2 * n + 2), 2)
-    first_year = np.arange(short.shape[1]) < QUARTERS
-    impaired = book.default_loss * ~book.performing
-    measures = np.array([short * first_year + long, (short + long) * first_year, short + long])[
-        :, :-1
-    ]
-    totals = np.einsum("sdrq,mrq->mds", defaults, measures) + impaired.sum()
+    by_scenario = []
+    for scenario in named.values():
+        futures = source.futures(schedule.years, scenario, PATHS, source.seed(seed))
+        by_scenario.append(quarterly_defaults(futures).mean(axis=0))
+    defaults = np.array(by_scenario)
+    totals = _totals(schedule, defaults)
+    positions = _by_position(schedule, np.tensordot(shares, defaults.mean(axis=1), 1))
 
-    mean = np.pad(np.tensordot(shares, defaults.mean(axis=1), 1), [(0, 1), (0, 0)])
-    twelve_month, lifetime = (
-        impaired + sum(schedule.weights(q) * mean[book.state, q] for q in range(quarters))
-        for quarters in (QUARTERS, mean.shape[1])
-    )
-    stages = np.where(book.performing, 1 + schedule.stage_2[schedule.origination, book.state], 3)
-    notes = [_method(source, rules, stages, dict(zip(views, shares, strict=True))), *book.notes]
-    source.warn()
+    stages = schedule.stages()
+    method = _method(source, accounting, stages, dict(zip(named, shares, strict=True)))
+    raise_warnings(source.findings)
     return ExpectedCreditLoss(
-        ecl=source.labelled("ecl", totals[0] @ shares),
-        twelve_month=source.labelled("twelve_month", totals[1] @ shares),
-        lifetime=source.labelled("lifetime", totals[2] @ shares),
-        by_scenario=source.labelled("ecl", totals[0], scenario=views),
+        ecl=source.labelled("ecl", totals.ecl @ shares),
+        twelve_month=source.labelled("twelve_month", totals.twelve_month @ shares),
+        lifetime=source.labelled("lifetime", totals.lifetime @ shares),
+        by_scenario=source.labelled("ecl", totals.ecl, scenario=named),
         stages=pd.Series(stages, pd.Index(book.frame["id"]), name="stage"),
-        warnings=source.warnings,
-        notes=tuple(notes),
+        findings=source.findings,
+        notes=(method, *book.notes),
         _book=book,
         _positions={
-            "stage_2_exposure": book.exposure * (stages == 2),
-            "twelve_month": twelve_month,
-            "lifetime": lifetime,
-            "ecl": np.where(for_life, lifetime, twelve_month),
+            "stage_2_exposure": np.where(stages == 2, book.exposure, 0),
+            **positions._asdict(),
         },
     )
 
 
-def _method(
-    source: Probabilities, rules: Accounting, stages: Integers, shares: dict[str, float]
-) -> str:
-    staging = f"IFRS 9, with {counted(int((stages == 2).sum()), 'position')} in stage 2"
-    weights = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
-    outlook = (
-        f"scenario weights: {weights}"
-        if source.is_cycle
-        else "PDs are an average year's, not forward-looking"
+class _Measures(NamedTuple):
+    twelve_month: Floats
+    lifetime: Floats
+    ecl: Floats
+
+
+def _shares(scenarios: Iterable[Scenario]) -> Floats:
+    weights = np.array([scenario.weight for scenario in scenarios])
+    if not weights.any():
+        raise InputError("The scenarios' weights are all zero.")
+    return weights / weights.sum()
+
+
+def _impaired(book: Book) -> Floats:
+    return np.where(book.performing, 0, book.default_loss)
+
+
+def _totals(schedule: Schedule, defaults: Floats) -> _Measures:
+    """The book's (draw, scenario) losses, from PDs (scenario, draw, rating, quarter)."""
+    book = schedule.book
+    states = len(book.ratings) + 1
+    bins = np.where(schedule.for_life(), states + book.state, book.state)
+    for_a_year, for_life = np.split(schedule.summed(bins, 2 * states), 2)
+    first_year = np.arange(for_life.shape[1]) < QUARTERS
+
+    def loss_on(exposed: Floats) -> Floats:
+        return np.einsum("sdrq,rq->ds", defaults, exposed[:-1]) + _impaired(book).sum()
+
+    return _Measures(
+        twelve_month=loss_on((for_a_year + for_life) * first_year),
+        lifetime=loss_on(for_a_year + for_life),
+        ecl=loss_on(for_a_year * first_year + for_life),
     )
-    return f"{staging if rules.standard == 'ifrs9' else 'CECL'}; {outlook}."
+
+
+def _by_position(schedule: Schedule, mean_defaults: Floats) -> _Measures:
+    """Each position's losses, from the mean PDs (rating, quarter)."""
+    book = schedule.book
+    by_state = np.pad(mean_defaults, [(0, 1), (0, 0)])
+
+    def loss_over(quarters: int) -> Floats:
+        losses = (schedule.weights(q) * by_state[book.state, q] for q in range(quarters))
+        return _impaired(book) + sum(losses)
+
+    twelve_month = loss_over(QUARTERS)
+    lifetime = loss_over(by_state.shape[1])
+    return _Measures(twelve_month, lifetime, np.where(schedule.for_life(), lifetime, twelve_month))
+
+
+def _method(
+    source: Probabilities, accounting: Accounting, stages: Integers, shares: dict[str, float]
+) -> str:
+    standard = "CECL"
+    if accounting.standard == "ifrs9":
+        standard = f"IFRS 9, with {counted(int((stages == 2).sum()), 'position')} in stage 2"
+    if source.cycle is None:
+        return f"{standard}; PDs are an average year's, not forward-looking."
+    weights = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+    return f"{standard}; scenario weights: {weights}."

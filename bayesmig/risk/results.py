@@ -1,12 +1,15 @@
 """What the risk results have in common."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesmig.core import require
+from bayesmig.core.findings import Finding, warning_texts
 from bayesmig.core.summary import INTERVAL, Summary
 from bayesmig.markov.jit import Floats
 from bayesmig.risk.book import GROUPS, Book
@@ -26,17 +29,34 @@ NAMES = {
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class RiskResult:
-    """`warnings` are the fit's, and `notes` say what was assumed. Tables repeat the warnings."""
+class RiskResult(ABC):
+    """`notes` say what was assumed. Every table repeats the warnings."""
 
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
     notes: tuple[str, ...]
 
-    def summary(self, interval: float = INTERVAL) -> Summary:
-        raise NotImplementedError
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons not to take the figures at face value, in words."""
+        return warning_texts(self.findings)
 
-    def _with_notes(self, frame: pd.DataFrame, *first: str) -> Summary:
-        return Summary.of(frame, [*first, *self.warnings, *self.notes], self.warnings)
+    @abstractmethod
+    def summary(self, interval: float = INTERVAL) -> Summary:
+        """Tabulate the figures' posteriors.
+
+        Parameters
+        ----------
+        interval : float, default 0.95
+            The probability inside each central interval.
+
+        Returns
+        -------
+        Summary
+            A row for each figure, in the portfolio's currency. It prints the warnings and notes.
+        """
+
+    def _with_notes(self, frame: pd.DataFrame, heading: str) -> Summary:
+        return Summary.of(frame, [heading, *self.findings, *self.notes], self.findings)
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -49,13 +69,35 @@ class RiskResult:
 class BookResult(RiskResult):
     _book: Book
 
+    @abstractmethod
     def _by_position(self) -> dict[str, Floats]:
-        raise NotImplementedError
+        """Each position's share of each figure."""
 
     def contributions(self, by: str = "rating") -> Summary:
-        """The totals split by "rating", "sector", "obligor" or "position". They add up."""
+        """Split the totals into parts that add up.
+
+        Parameters
+        ----------
+        by : {"rating", "sector", "obligor", "position"}, default "rating"
+            What the rows are.
+
+        Returns
+        -------
+        Summary
+            The exposure and the share of each figure, in the portfolio's currency.
+        """
         frame = self._book.tabulate(require.choice("by", by, GROUPS), **self._by_position())
-        return Summary.of(frame, self.warnings, self.warnings)
+        return Summary.of(frame, self.findings, self.findings)
+
+
+class Unit(NamedTuple):
+    suffix: str
+    size: float
+    least: float
+
+
+UNITS = (Unit("bn", 1e9, least=1e9), Unit("m", 1e6, least=1e6), Unit("k", 1e3, least=1e4))
+ONES = Unit("", 1, least=0)
 
 
 def amount(value: float, like: Sequence[float] | float | None = None) -> str:
@@ -65,11 +107,8 @@ def amount(value: float, like: Sequence[float] | float | None = None) -> str:
     ('41.2m', '950', '-0.18m')
     """
     size = float(np.max(np.abs(value if like is None else like)))
-    scale, suffix = next(
-        ((s, x) for s, x in ((1e9, "bn"), (1e6, "m"), (1e4, "k")) if size >= s), (1, "")
-    )
-    scale = 1e3 if suffix == "k" else scale
+    unit = next((unit for unit in UNITS if size >= unit.least), ONES)
     digits = np.format_float_positional(
-        round(value / scale, 4) + 0.0, precision=3, fractional=False, trim="-"
+        round(value / unit.size, 4) + 0.0, precision=3, fractional=False, trim="-"
     )
-    return f"{digits}{suffix}" if np.isfinite(value) else "-"
+    return f"{digits}{unit.suffix}" if np.isfinite(value) else "-"

@@ -1,8 +1,6 @@
 """The mildest run of the cycle that loses a given amount."""
 
 from dataclasses import dataclass
-from itertools import accumulate
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +9,17 @@ from scipy.optimize import elementwise, minimize
 from scipy.special import ndtr
 
 from bayesmig.core import require
+from bayesmig.core.findings import raise_warnings
+from bayesmig.core.fit import Fit
 from bayesmig.core.summary import INTERVAL, Summary, intervals
+from bayesmig.cycle.chain import CycleChain
+from bayesmig.cycle.dynamics import Cycle
 from bayesmig.cycle.scenario import Scenario
 from bayesmig.errors import InputError
 from bayesmig.inputs.portfolios.table import Portfolio
-from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats
-from bayesmig.markov.years import year_generators
 from bayesmig.risk.results import RiskResult, amount
-from bayesmig.risk.stress import STATIC, _cycle_and_book
+from bayesmig.risk.stress import STATIC, start_projection
 
 LARGEST_SHOCK = 20.0  # standard deviations
 
@@ -30,10 +30,19 @@ class ReverseStress(RiskResult):
 
     Attributes
     ----------
-    shock : For each draw, the length in standard deviations of the mildest run of shocks that
-        reaches the loss. It is negative where the median path already exceeds it.
-    probability : The normal tail beyond that length: to first order, the chance of such a loss.
-    factors : The factors along that path, (draw, year, factor).
+    loss : float
+        The loss that was asked about.
+    shock : DataArray
+        For each draw, the length in standard deviations of the mildest run of shocks that reaches
+        the loss. It is negative where the median path already exceeds it.
+    probability : DataArray
+        The normal tail beyond that length: to first order, the chance of such a loss.
+    factors : DataArray
+        The factors along that path, (draw, year, factor).
+    findings : tuple of Finding
+        The reasons not to take the figures at face value, the fit's among them.
+    notes : tuple of str
+        What was assumed.
     """
 
     loss: float
@@ -48,6 +57,18 @@ class ReverseStress(RiskResult):
         return Scenario(name="reverse stress", factors=median.to_dict("list"))  # type: ignore[call-overload]
 
     def summary(self, interval: float = INTERVAL) -> Summary:
+        """Tabulate the shock, its probability and the factors along its path.
+
+        Parameters
+        ----------
+        interval : float, default 0.95
+            The probability inside each central interval.
+
+        Returns
+        -------
+        Summary
+            A row for each figure. It prints the warnings and notes.
+        """
         path = intervals(self.factors, interval)
         path.index = pd.Index([f"{factor} factor in {year}" for year, factor in path.index])
         frame = pd.concat(
@@ -62,60 +83,118 @@ class ReverseStress(RiskResult):
 
 
 def reverse_stress(
-    fit: Any, portfolio: Portfolio, loss: float, years: int = 3, *, draws: int | None = None
+    fit: Fit, portfolio: Portfolio, loss: float, years: int = 3, *, draws: int | None = None
 ) -> ReverseStress:
-    """The most likely factor path on which cumulative default losses reach `loss`.
+    """Find the most likely path of the cycle on which default losses reach a given amount.
 
     Its direction is found at the posterior mean, and its length for each draw.
+
+    Parameters
+    ----------
+    fit : CycleFit
+        The cycle to project through.
+    portfolio : Portfolio
+        From `read_portfolio`.
+    loss : float
+        The cumulative loss to reach, in the portfolio's currency.
+    years : int, default 3
+        The years within which it is reached, at most 30.
+    draws : int, optional
+        How many posterior draws to use: 1,000 by default.
+
+    Returns
+    -------
+    ReverseStress
+        Its `shock` in standard deviations and its `probability` are DataArrays (draw), and
+        `factors` is (draw, year, factor). Its `scenario` can be passed to `stress`.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> fit = bm.CycleModel(bm.read_transitions("sp-yearly")).fit(seed=1, progress=False)
+    >>> book = bm.read_portfolio("example-book")
+    >>> found = bm.reverse_stress(fit, book, loss=30e6)
+    >>> found.factors.dims
+    ('draw', 'year', 'factor')
+    >>> print(found.scenario)
+    reverse stress
     """
-    source, book = _cycle_and_book(fit, portfolio, years, draws)
+    source, cycle, book = start_projection(fit, portfolio, years, draws)
     at_risk = book.by_state(book.default_loss)
     loss = require.number("loss", loss, above=0)
-    unreachable = InputError(
-        f"No shock within {LARGEST_SHOCK:g} standard deviations loses {amount(loss)} in {years} "
-        f"years. Were every obligor to default, the loss would be {amount(at_risk.sum())}."
-    )
-    if loss >= at_risk.sum():
-        raise unreachable
-    median, loadings = source.outlook.affine(years)
-
-    def excess(generators: Floats, paths: Floats) -> Floats:
-        matrices = transition_matrices(year_generators(generators[..., None, :, :], paths), 1.0)
-        *_, product = accumulate(np.moveaxis(matrices, -3, 0), np.matmul)
-        return np.log(product[..., :-1, -1] @ at_risk / loss)
-
-    def at_mean(shocks: Floats) -> Floats:
-        return excess(
-            source.generators.mean(axis=0), median.mean(axis=0) + loadings.mean(axis=0) @ shocks
-        )
-
-    start = np.zeros(loadings.shape[-1])
-    found = minimize(
-        lambda z: z @ z, start, jac=lambda z: 2 * z, constraints={"type": "eq", "fun": at_mean}
-    )
-    if not found.success or np.linalg.norm(found.x) > LARGEST_SHOCK:
-        raise unreachable
-    slopes = loadings @ (found.x * -np.sign(at_mean(start)) / np.linalg.norm(found.x))
-
-    def along(length: Floats, draw: Floats) -> Floats:
-        at = draw.astype(int)
-        return excess(source.generators[at], median[at] + length[:, None, None] * slopes[at])
-
-    each = (np.arange(len(source)),)
-    near = np.full(len(source), -np.sign(at_mean(start)) * np.linalg.norm(found.x))
-    bracket = elementwise.bracket_root(along, near - 0.5, near + 0.5, args=each)
-    roots = elementwise.find_root(along, bracket.bracket, args=each, tolerances={"xatol": 1e-8})
-    if not roots.success.all():
-        raise unreachable
-    source.warn()
-    factors = np.exp(median + roots.x[:, None, None] * slopes)
+    search = _Search(cycle, at_risk, loss, years)
+    lengths, paths = search.mildest_paths()
+    raise_warnings(source.findings)
     return ReverseStress(
         loss=loss,
-        shock=source.labelled("shock", roots.x),
-        probability=source.labelled("probability", ndtr(-roots.x)),
+        shock=source.labelled("shock", lengths),
+        probability=source.labelled("probability", ndtr(-lengths)),
         factors=source.labelled(
-            "factors", factors, year=fit._ahead(years), factor=fit.spec.factors
+            "factors", np.exp(paths), year=cycle.years_ahead(years), factor=cycle.outlook.factors
         ),
-        warnings=source.warnings,
+        findings=source.findings,
         notes=(f"{book.source} on {source.description}. {STATIC}", *book.notes),
     )
+
+
+class _Search:
+    """Paths of the log factors are `median` plus `loadings` times standard normal shocks."""
+
+    def __init__(self, cycle: Cycle, at_risk: Floats, loss: float, years: int) -> None:
+        self.chain = cycle.chain
+        self.at_risk = at_risk
+        self.loss = loss
+        self.years = years
+        self.median, self.loadings = cycle.outlook.affine(years)
+
+    def mildest_paths(self) -> tuple[Floats, Floats]:
+        """Each draw's length of shock, and its path (draw, year, factor)."""
+        if self.loss >= self.at_risk.sum():
+            raise self._unreachable()
+        direction, typical_length = self._at_the_mean()
+        slopes = self.loadings @ direction
+
+        def excess(lengths: Floats, draws: Floats) -> Floats:
+            some = draws.astype(int)
+            paths = self.median[some] + lengths[:, None, None] * slopes[some]
+            return self._log_excess(self.chain.take(some), paths)
+
+        draws = np.arange(len(self.chain))
+        near = np.full(len(draws), typical_length)
+        bracket = elementwise.bracket_root(excess, near - 0.5, near + 0.5, args=(draws,)).bracket
+        roots = elementwise.find_root(excess, bracket, args=(draws,), tolerances={"xatol": 1e-8})
+        if not roots.success.all():
+            raise self._unreachable()
+        return roots.x, self.median + roots.x[:, None, None] * slopes
+
+    def _at_the_mean(self) -> tuple[Floats, float]:
+        """The unit vector of shocks towards larger losses, and how far along it the loss lies."""
+        chain = self.chain.with_mean().take(slice(-1, None))
+        median = self.median.mean(axis=0)
+        loadings = self.loadings.mean(axis=0)
+
+        def excess(shocks: Floats) -> float:
+            return self._log_excess(chain, (median + loadings @ shocks)[None]).item()
+
+        no_shock = np.zeros(loadings.shape[-1])
+        reaches_the_loss = {"type": "eq", "fun": excess}
+        found = minimize(
+            lambda z: z @ z, no_shock, jac=lambda z: 2 * z, constraints=reaches_the_loss
+        )
+        length = float(np.linalg.norm(found.x))
+        if not found.success or length > LARGEST_SHOCK:
+            raise self._unreachable()
+        if excess(no_shock) > 0:  # The median path already loses more.
+            length = -length
+        return found.x / length, length
+
+    def _log_excess(self, chain: CycleChain, paths: Floats) -> Floats:
+        (matrices,) = chain.along(paths, [self.years])
+        return np.log(matrices[..., :-1, -1] @ self.at_risk / self.loss)
+
+    def _unreachable(self) -> InputError:
+        return InputError(
+            f"No shock within {LARGEST_SHOCK:g} standard deviations loses {amount(self.loss)} in "
+            f"{self.years} years. Were every obligor to default, the loss would be "
+            f"{amount(self.at_risk.sum())}."
+        )

@@ -16,7 +16,8 @@ from bayesmig.risk.losses import Legs, simulate_losses
 
 BATCHES = 20  # Independent of one another, so that their spread measures the simulation error.
 MOST_FACTOR_SETS = 8000
-BLOCK_THRESHOLDS, BLOCK_SETS = 2_000_000, 50
+BLOCK_THRESHOLDS = 2_000_000
+BLOCK_SETS = 50
 
 
 def steepest_direction(dependence: Dependence, legs: Legs) -> Floats:
@@ -40,10 +41,13 @@ class Simulation:
     def __init__(
         self, dependence: Dependence, legs: Legs, level: float, scenarios: int, seed: int
     ) -> None:
-        self.dependence, self.legs, self.seed = dependence, legs, seed
+        self.dependence = dependence
+        self.legs = legs
+        self.seed = seed
         self.repeats = math.ceil(scenarios / MOST_FACTOR_SETS)
         strata = math.ceil(scenarios / (2 * BATCHES * self.repeats))
-        rng, shift = np.random.default_rng([seed, 0]), max(ndtri(level), 0)
+        rng = np.random.default_rng([seed, 0])
+        shift = max(ndtri(level), 0)
         along = ndtri((np.arange(strata) + rng.random((BATCHES, 2, strata))) / strata)
         along = np.sort((along + np.array([[0], [shift]])).reshape(BATCHES, -1))
         ratios = 1 / (1 + np.exp(shift * along - shift**2 / 2))
@@ -83,7 +87,8 @@ class Simulation:
         losses = np.empty((count, len(self.weights)), dtype=np.float32)
 
         def work(first: int, rows: slice) -> None:
-            losses[:, rows] = self._simulate(first, draws)[0].T
+            block, _ = self._simulate(first, draws)
+            losses[:, rows] = block.T
 
         list(self._run(work, "Simulating losses", progress))
         return losses
@@ -93,7 +98,10 @@ class Simulation:
 
         def work(first: int, rows: slice) -> Any:
             weights = np.ascontiguousarray(tails(rows))
-            return self._simulate(first, slice(None), weights)[1] if weights.any() else 0.0
+            if not weights.any():
+                return 0.0
+            _, credits = self._simulate(first, slice(None), weights)
+            return credits
 
         return np.asarray(sum(self._run(work, "Allocating the tail", progress)))
 
@@ -106,9 +114,11 @@ def tail_measures(losses: np.ndarray, weights: Floats, level: float, more: Any =
     order = np.argsort(losses)[::-1]
     places = np.searchsorted(np.cumsum(weights[order]), 1 - np.append(level, more), "right")
     places = np.minimum(places, len(order) - 1)
-    quantiles, beyond = losses[order[places]].astype(float), order[: places[0]]
-    excess = (weights[beyond] * (losses[beyond].astype(float) - quantiles[0])).sum()
-    return np.insert(quantiles, 1, quantiles[0] + excess / (1 - level))
+    quantiles = losses[order[places]].astype(float)
+    var = quantiles[0]
+    beyond = order[: places[0]]
+    excess = (weights[beyond] * (losses[beyond].astype(float) - var)).sum()
+    return np.insert(quantiles, 1, var + excess / (1 - level))
 
 
 def each_draw(losses: np.ndarray, weights: Floats, level: float, more: Any = ()) -> Floats:

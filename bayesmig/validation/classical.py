@@ -33,7 +33,8 @@ def bandwidths(counts: Floats | Integers) -> Floats:
     Each is the distance moved, over the furthest that those who moved could have gone.
     """
     places = np.arange(counts.shape[-2])
-    steps, furthest = places - places[:, None], np.maximum(places, places[::-1])[:, None]
+    steps = places - places[:, None]
+    furthest = np.maximum(places, places[::-1])[:, None]
     moves = counts[..., None, :, : len(places)] * np.array([steps > 0, steps < 0])
     moved, possible = ((moves * weights).sum(axis=(-2, -1)) for weights in (abs(steps), furthest))
     return moved / np.where(possible > 0, possible, np.nan)
@@ -44,7 +45,8 @@ def neighbour_scores(counts: Integers) -> Floats:
 
     A row's size is its whole cohort. z is NaN on the diagonal, and where it has no variance.
     """
-    places, sizes = np.arange(len(counts)), np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    places = np.arange(len(counts))
+    sizes = np.maximum(counts.sum(axis=1, keepdims=True), 1)
     shares = counts[:, : len(places)] / sizes
     nearer = np.take_along_axis(shares, places - np.sign(places - places[:, None]), axis=1)
     variance = (nearer + shares - (nearer - shares) ** 2) / sizes
@@ -59,7 +61,8 @@ def homogeneity(counts: Integers, rng: np.random.Generator) -> tuple[Floats, Int
     years, the χ² law itself would reject several times too often.
     """
     ratings = counts.shape[1]
-    statistics, freedom = np.zeros(ratings), np.zeros(ratings, dtype=int)
+    statistics = np.zeros(ratings)
+    freedom = np.zeros(ratings, dtype=int)
     by_chance = np.zeros((RANDOM_TABLES, ratings))
     for rating, rows in enumerate(counts[..., :-1].swapaxes(0, 1)):
         filled = rows[rows.any(axis=1)][:, rows.any(axis=0)]
@@ -67,7 +70,8 @@ def homogeneity(counts: Integers, rng: np.random.Generator) -> tuple[Floats, Int
             law = stats.random_table(filled.sum(axis=1), filled.sum(axis=0))
             tables = np.concatenate([filled[None], law.rvs(RANDOM_TABLES, random_state=rng)])
             found = ((tables - law.mean()) ** 2 / law.mean()).sum(axis=(1, 2))
-            statistics[rating], by_chance[:, rating] = found[0], found[1:]
+            statistics[rating] = found[0]
+            by_chance[:, rating] = found[1:]
             freedom[rating] = (filled.shape[0] - 1) * (filled.shape[1] - 1)
     return statistics, freedom, by_chance
 
@@ -92,7 +96,8 @@ class Obstacles(NamedTuple):
 def embedding_obstacles(matrix: Floats) -> Obstacles:
     """For a square matrix, with default's row."""
     reachable = np.isfinite(sparse.csgraph.shortest_path(matrix > 0))
-    roots, negative = np.linalg.eigvals(matrix), None
+    roots = np.linalg.eigvals(matrix)
+    negative = None
     if not ((abs(roots.imag) < ROUNDING) & (roots.real < ROUNDING)).any():
         rates = linalg.logm(matrix).real[off_diagonal(len(matrix) - 1)]
         negative = int((rates < -ROUNDING).sum())
@@ -100,26 +105,29 @@ def embedding_obstacles(matrix: Floats) -> Obstacles:
     return Obstacles(float(linalg.det(matrix)), float(matrix.diagonal().prod()), unseen, negative)
 
 
-def observed_matrix(counts: Integers, rule: Observation) -> Floats:
+def observed_matrix(counts: Integers, observation: Observation) -> Floats:
     """The square matrix of observed rates. A rating that nobody held is taken to stay put."""
     n = len(counts)
-    rows = np.vstack([rule.share_out(counts)[:, :-1], np.zeros(n + 1)])
+    rows = np.vstack([observation.share_out(counts)[:, :-1], np.zeros(n + 1)])
     sizes = rows.sum(axis=1, keepdims=True)
     return np.where(sizes > 0, rows / np.where(sizes > 0, sizes, 1), np.eye(n + 1))
 
 
-def embedding_deviance(counts: Integers, rule: Observation) -> tuple[float, float]:
+def embedding_deviance(counts: Integers, observation: Observation) -> tuple[float, float]:
     """Twice the log-likelihood lost by the best of all generators, and its degrees of freedom.
 
     Each rate held at zero gives one; or, if its cell is all but sure to be empty, the deviance that
     an empty cell brings, which is twice its expected count.
     """
-    n, matrix = len(counts), observed_matrix(counts, rule)
+    n = len(counts)
+    matrix = observed_matrix(counts, observation)
     rows, columns = off_diagonal(n)
     sizes = np.maximum(counts.sum(axis=1), 1)[rows]
     table = counts[None].astype(float)
-    data = (np.empty(0), table, np.ones(1), rule.rule, *Grouping.one_to_one(n).arrays)
-    (saturated,) = row_log_likelihoods(matrix[None, None, :-1], np.empty((1, 0)), table, rule.rule)
+    data = (np.empty(0), table, np.ones(1), observation.rule, *Grouping.one_to_one(n).arrays)
+    (saturated,) = row_log_likelihoods(
+        matrix[None, None, :-1], np.empty((1, 0)), table, observation.rule
+    )
 
     # In roots of expected counts, every rate has about the same curvature and none is negative.
     def deviance(roots: Floats) -> tuple[float, Floats]:
@@ -130,6 +138,6 @@ def embedding_deviance(counts: Integers, rule: Observation) -> tuple[float, floa
     start = np.sqrt(sizes * matrix[rows, columns] + 0.01)
     best = optimize.minimize(deviance, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-13})
     fitted = transition_matrices(from_rates(best.x**2 / sizes), 1.0)[rows, columns]
-    expected = rule.rule[2] * counts[:, :-1].sum(axis=1)[rows] * fitted
+    expected = counts[:, :-1].sum(axis=1)[rows] * fitted / observation.design_effect
     freedom = np.minimum(2 * expected, 1)[best.x**2 < NO_ISSUERS].sum()
     return max(float(best.fun), 0.0), max(float(freedom), 1.0)

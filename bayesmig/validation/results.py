@@ -1,4 +1,4 @@
-"""The one kind of result that every check returns, and a fit's collection of them."""
+"""A fit's collection of checks."""
 
 import html
 from collections import Counter
@@ -13,12 +13,19 @@ from bayesmig.core.check import (
     VERDICTS,
     WARNING,
     Check,
+    verdict_line,
 )
 from bayesmig.core.summary import paragraph
 
 
 class Validation(dict[str, Check]):
-    """A fit's checks by name, worst first."""
+    """A fit's checks by name, worst first.
+
+    Attributes
+    ----------
+    description : str
+        The fit's data and model, in one line.
+    """
 
     def __init__(self, description: str, checks: Iterable[Check]) -> None:
         self.description = description
@@ -31,13 +38,19 @@ class Validation(dict[str, Check]):
         return tuple(name for name, check in self.items() if check.verdict == FAILED)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each check, without its table."""
+        """Tabulate the verdicts.
+
+        Returns
+        -------
+        DataFrame
+            A row for each check, without its table.
+        """
         names = ["title", "verdict", "sentence", "threshold", "source"]
         rows = [[getattr(check, name) for name in names] for check in self.values()]
         return pd.DataFrame(rows, pd.Index(list(self), name="check"), names)
 
     def __repr__(self) -> str:
-        lines = [check._line() for check in self.values()]
+        lines = [verdict_line(check) for check in self.values()]
         return "\n".join([paragraph(self.description), tally(self.values()), "", *lines])
 
     def _repr_html_(self) -> str:

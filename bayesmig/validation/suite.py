@@ -5,43 +5,35 @@ from concurrent.futures import Executor
 from typing import Any
 
 from bayesmig.core import require
+from bayesmig.core.criteria import Criterion, Subject
 from bayesmig.core.fit import Fit
+from bayesmig.core.kind import Kind
 from bayesmig.errors import InputError
 from bayesmig.inputs.table import TransitionTable
-from bayesmig.market import checks as market
+from bayesmig.kinds import KINDS, kind_of
+from bayesmig.migration.calibration import FEWEST_REPLICATES
+from bayesmig.migration.counts_fit import CountsFit
 from bayesmig.validation.checks import out_of_time, predictive, sensitivity, soundness, stability
-from bayesmig.validation.checks.subject import Subject
+from bayesmig.validation.checks.subject import CountsSubject
 from bayesmig.validation.results import Validation
 
-# Among checks with one verdict, the more serious comes first.
-RULES = (
-    soundness.convergence,
-    soundness.calibration,
-    soundness.caveats,
+OF_ANY_FIT = (soundness.convergence, soundness.caveats, soundness.monotone, sensitivity.priors)
+OF_COUNTS = (
     predictive.defaults,
     predictive.cells,
     predictive.rows,
-    market.quotes,
     out_of_time.backtest,
     out_of_time.jeffreys,
     stability.homogeneity,
-    soundness.monotone,
-    market.identifiability,
-    sensitivity.priors,
-    sensitivity.withdrawals,
-    market.penalty,
     stability.embeddability,
     stability.bandwidths,
     stability.neighbours,
+    sensitivity.withdrawals,
 )
-USED_BY = {
-    "new": ("backtest", "jeffreys", "bandwidths", "neighbours"),
-    "replicates": ("calibration",),
-}
 
 
 def validate(
-    fit: Any,
+    fit: Fit,
     new: TransitionTable | None = None,
     *,
     only: str | Sequence[str] | None = None,
@@ -50,27 +42,47 @@ def validate(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Validation:
-    """Check a migration, cycle or market fit. The result maps each check's name to a `Check`.
+    """Run the checks that suit a fit.
 
     Parameters
     ----------
-    new : A table that the fit has not seen, for the backtest and the ECB's statistics.
-    only : The names of the checks to run, in place of all that suit the fit.
-    refit : Whether to run the checks that fit the model again: "withdrawals" and "penalty".
-    replicates : How many simulated tables the "calibration" check fits. By default it is not run.
-    executor : Where refits and replicates run.
+    fit : MigrationFit, CycleFit or MarketFit
+        The fit to check.
+    new : TransitionTable, optional
+        A table that the fit has not seen, for the backtest and the ECB's statistics.
+    only : str or list of str, optional
+        The names of the checks to run, in place of all that suit the fit.
+    refit : bool, default True
+        Whether to run the checks that fit the model again: "withdrawals" and "penalty".
+    replicates : int, optional
+        How many simulated tables the "calibration" check fits. By default it is not run.
+    executor : concurrent.futures.Executor, optional
+        Where the fits run. By default they run here, one after another.
+    progress : bool, default True
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Validation
+        A dict of each check's name to its `Check`, worst first. `failed` names those that failed.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> fit = bm.MigrationModel(bm.read_transitions("sp-letters")).fit(seed=1, progress=False)
+    >>> bm.validate(fit, refit=False)["convergence"].verdict
+    'passed'
     """
     check_fit(fit)
-    if new is not None and fit.kind == "market":
-        raise InputError(
-            "A market fit's probabilities are risk-neutral, so no table can test them."
-        )
-    if replicates is not None and fit.kind != "migration":
-        raise InputError(f"replicates are for a migration fit, and this is a {fit.kind} fit.")
-    return run_checks(Subject(fit, new, refit, replicates, executor, progress), only)
+    if new is not None and not uses(fit, "new"):
+        raise InputError(f"No table can test a {fit.kind} fit. {kind_of(fit).without_dynamics}")
+    if replicates is not None and not uses(fit, "replicates"):
+        suited = kinds_that_use("replicates")
+        raise InputError(f"replicates are for a {suited} fit, and this is a {fit.kind} fit.")
+    return run_checks(subject_of(fit, new, refit, replicates, executor, progress), only)
 
 
-def check_fit(fit: Any) -> Fit:
+def check_fit(fit: object) -> Fit:
     if not isinstance(fit, Fit):
         raise InputError(
             f"A fit is needed, from a model's fit or from load, not a {type(fit).__name__}."
@@ -78,16 +90,60 @@ def check_fit(fit: Any) -> Fit:
     return fit
 
 
-def run_checks(subject: Subject, only: str | Sequence[str] | None = None) -> Validation:
-    fit = subject.fit
-    rules = {rule.name: rule for rule in RULES if fit.kind in rule.kinds}
-    names = dict.fromkeys(rules if only is None else [only] if isinstance(only, str) else only)
-    require.known_keys(f"the checks of a {fit.kind} fit", names, rules)
+def criteria_of(kind: Kind[Any]) -> list[Criterion]:
+    """The checks that suit a kind of fit, the most serious first."""
+    criteria = [*OF_ANY_FIT, *kind.criteria()]
+    if issubclass(kind.fit_class, CountsFit):
+        criteria += OF_COUNTS
+    return sorted(criteria, key=lambda criterion: criterion.rank)
+
+
+def _users(kind: Kind[Any], argument: str) -> list[str]:
+    return [each.name for each in criteria_of(kind) if argument in each.arguments]
+
+
+def uses(fit: Fit, argument: str) -> bool:
+    """Whether any of a fit's checks has a use for this argument of `validate`."""
+    return bool(_users(kind_of(fit), argument))
+
+
+def kinds_that_use(argument: str) -> str:
+    return " or ".join(kind.name for kind in KINDS if _users(kind, argument))
+
+
+def subject_of(
+    fit: Fit,
+    new: TransitionTable | None,
+    refit: bool,
+    replicates: int | None,
+    executor: Executor | None,
+    progress: bool,
+) -> Subject[Fit]:
+    if not isinstance(new, TransitionTable | None):
+        raise InputError(f"new must be a table from read_transitions, not a {type(new).__name__}.")
+    if replicates is not None:
+        require.whole_number("replicates", replicates, at_least=FEWEST_REPLICATES)
+    if isinstance(fit, CountsFit):
+        return CountsSubject(fit, new, refit, replicates, executor, progress)
+    return Subject(fit, new, refit, replicates, executor, progress)
+
+
+def run_checks(subject: Subject[Fit], only: str | Sequence[str] | None = None) -> Validation:
+    criteria = criteria_of(kind_of(subject.fit))
+    if only is not None:
+        criteria = _chosen(subject, criteria, [only] if isinstance(only, str) else only)
+    return Validation(subject.fit.description, [each.run(subject) for each in criteria])
+
+
+def _chosen(
+    subject: Subject[Fit], criteria: list[Criterion], names: Sequence[str]
+) -> list[Criterion]:
+    known = [criterion.name for criterion in criteria]
+    require.known_keys(f"the checks of a {subject.fit.kind} fit", dict.fromkeys(names), known)
     if not names:
-        raise InputError(f"only (--only) names no check. Known: {', '.join(rules)}.")
-    for argument, users in USED_BY.items():
-        if only is not None and getattr(subject, argument) is not None and not names.keys() & users:
+        raise InputError(f"only (--only) names no check. Known: {', '.join(known)}.")
+    for argument, value in (("new", subject.new), ("replicates", subject.replicates)):
+        users = _users(kind_of(subject.fit), argument)
+        if value is not None and not set(users) & set(names):
             raise InputError(f"{argument} (--{argument}) is of use only to: {', '.join(users)}.")
-    return Validation(
-        fit.description, [rules[name].run(subject) for name in rules if name in names]
-    )
+    return [criterion for criterion in criteria if criterion.name in names]

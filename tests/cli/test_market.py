@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesmig as bm
-from bayesmig.core import specification
+from bayesmig.cli.obtain import SpecifiedFit
 
 SAVED = Path(__file__).parents[1] / "fits" / "saved" / "market-format-1.nc"
 
@@ -52,6 +52,6 @@ def test_bad_input_exits_2(command, arguments, message):
 
 @pytest.mark.parametrize(("name", "curve"), [("2004", "treasury-2004"), ("2026", "a flat 4%")])
 def test_the_bundled_specifications_make_their_models(name, curve):
-    found = specification.read(f"spreads-{name}")
-    model = found.kind.model(found, {})
+    found = SpecifiedFit(f"spreads-{name}", seed=1, progress=False)
+    model = found.kind.model_from(found)
     assert (model.quotes.source, model.curve.source) == (f"spreads-{name}", curve)

@@ -10,15 +10,18 @@ import bayesmig as bm
 
 # A summary starts on the first line. Long descriptions, references and examples are optional.
 OPTIONAL = {"GL01", "ES01", "SA01", "EX01"}
-# Classes that public functions return, and that nobody needs to import.
+# Classes that public functions return, and that nobody builds.
 RETURNED = [
     "core.diagnostics.Diagnostics",
     "core.summary.Summary",
     "cycle.backtest.CycleBacktest",
+    "cycle.fit.CycleFit",
     "inputs.macro.MacroTable",
+    "market.fit.MarketFit",
     "market.identifiability.PenaltyEffect",
     "market.model.MarketPointFit",
     "migration.calibration.Calibration",
+    "migration.fit.MigrationFit",
     "migration.point.PointFit",
     "risk.capital.Capital",
     "risk.irb.RiskWeights",

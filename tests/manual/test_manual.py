@@ -12,7 +12,8 @@ import pytest
 
 import bayesmig as bm
 from bayesmig.cli import app
-from bayesmig.validation.suite import RULES
+from bayesmig.kinds import KINDS
+from bayesmig.validation.suite import criteria_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,7 +37,8 @@ def python(*arguments, folder):
 
 def test_every_public_name_command_and_check_is_listed():
     assert set(bm.__all__) <= set(re.findall(r"`(\w+)`", text("docs/api.md")))
-    assert {rule.name for rule in RULES} <= set(re.findall(r"`(\w+)`", text("docs/validation.md")))
+    checks = {criterion.name for kind in KINDS for criterion in criteria_of(kind)}
+    assert checks <= set(re.findall(r"`(\w+)`", text("docs/validation.md")))
     for command in app.registered_commands:
         assert f"| `{command.callback.__name__}" in text("docs/commands.md")
 

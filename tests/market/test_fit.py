@@ -82,7 +82,7 @@ def test_the_arviz_groups(market_fit, priced_fit):
     found = idata.log_likelihood["spread"].sel(quote="A 5y").isel(at)
     assert found.item() == pytest.approx(expected, abs=2e-3)
     errors = np.log(
-        idata.posterior_predictive["spread"] / market_fit._design.fitted(idata.posterior)
+        idata.posterior_predictive["spread"] / market_fit.design.fitted(idata.posterior)
     )
     beyond = (abs(errors / idata.posterior["noise"]) > student.ppf(0.95, 4)).mean()
     assert beyond == pytest.approx(0.1, abs=4 * np.sqrt(0.09 / errors.size))
@@ -94,8 +94,8 @@ def test_the_arviz_groups(market_fit, priced_fit):
 
 def test_a_curve_that_leaves_many_bonds_without_a_spread_is_flagged():
     quotes = bm.read_quotes(invented_prices())
-    assert not truncation(quotes, bm.MarketModel(quotes, 0.03)._design)
-    assert "QUOTES LEFT OUT" in truncation(quotes, bm.MarketModel(quotes, 0.04)._design)[0]
+    assert not truncation(quotes, bm.MarketModel(quotes, 0.03).design)
+    assert "QUOTES LEFT OUT" in truncation(quotes, bm.MarketModel(quotes, 0.04).design)[0]
 
 
 def test_only_a_good_mode_that_was_not_sampled_is_a_rival():

@@ -91,7 +91,7 @@ def test_a_historical_fit_centres_the_prior_across_scales(market_model, letters_
 def test_bonds_that_no_spread_explains_are_left_out_by_name():
     frame = invented_prices().assign(id=lambda bonds: "B" + bonds.index.astype(str))
     frame.loc[[0, 1], "price"] = [250, 30]
-    design = bm.MarketModel(bm.read_quotes(frame), 0.03)._design
+    design = bm.MarketModel(bm.read_quotes(frame), 0.03).design
     assert len(design.quotes) == 238
     assert design.notes == [
         "Left out 1 bond at or above the risk-free price: B0.",
@@ -100,9 +100,9 @@ def test_bonds_that_no_spread_explains_are_left_out_by_name():
 
 
 def test_z_spreads_and_prices_of_the_same_bonds_are_the_same_data():
-    priced = bm.MarketModel(bm.read_quotes(invented_prices()), 0.03)._design
+    priced = bm.MarketModel(bm.read_quotes(invented_prices()), 0.03).design
     frame = priced.quotes.to_frame().assign(spread_bp=priced.spreads)
-    spread = bm.MarketModel(bm.read_quotes(frame), 0.03, convention="bond")._design
+    spread = bm.MarketModel(bm.read_quotes(frame), 0.03, convention="bond").design
     for name, array in priced.layout.items():
         np.testing.assert_allclose(spread.layout[name], array, rtol=1e-8)
 

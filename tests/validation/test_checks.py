@@ -12,8 +12,9 @@ from scipy import stats
 
 import bayesmig as bm
 from bayesmig.errors import quiet_fit_warnings
+from bayesmig.kinds import kind_of
 from bayesmig.validation.prior_sensitivity import prior_sensitivity
-from bayesmig.validation.suite import RULES
+from bayesmig.validation.suite import criteria_of
 from tests.support import SAMPLED, invented_table, monte_carlo_error, quiet_fit, sample_of
 
 SAVED = Path(__file__).parents[1] / "fits" / "saved"
@@ -74,9 +75,9 @@ def test_a_rows_deviance_by_chance_is_its_degrees_of_freedom(true_fit):
 def test_nothing_that_rests_on_bad_draws_passes(unconverged_fit):
     found = bm.validate(unconverged_fit)
     assert found.failed[0] == "convergence"
-    for rule in RULES:
-        if rule.name in found and rule.uses_draws:
-            assert found[rule.name].verdict != "passed"
+    for criterion in criteria_of(kind_of(unconverged_fit)):
+        if criterion.uses_draws:
+            assert found[criterion.name].verdict != "passed"
     assert "did not converge" in found["monotone"].sentence
 
 

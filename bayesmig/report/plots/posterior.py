@@ -12,29 +12,51 @@ from bayesmig.core.canvas import BLUE, describe, finish, log_scale, panels, plai
 from bayesmig.core.fit import Fit
 from bayesmig.core.parameters import INVERSES, free_draws
 from bayesmig.core.summary import INTERVAL, intervals, tails
+from bayesmig.kinds import kind_of
 
 SMALLEST_PD = 1e-6
 NAMES = {"gamma": "1 − gamma", "noise": "noise above the floor"}
 
 
 def plot_default_probability(
-    fit: Any,
+    fit: Fit,
     years: float = 10,
     *,
     ratings: Sequence[str] | None = None,
     interval: float = INTERVAL,
     ax: Any = None,
 ) -> Any:
-    """Fans of cumulative PDs over `years`, on a log scale, with any observed default rates."""
-    canvas.require(fit, Fit)
-    shown, colours = canvas.chosen_ratings(fit.ratings, ratings), canvas.rating_colours(fit.ratings)
+    """Plot fans of cumulative PDs on a log scale, with any observed default rates.
+
+    Parameters
+    ----------
+    fit : MigrationFit, CycleFit or MarketFit
+        The fit to show.
+    years : float, default 10
+        The longest horizon shown.
+    ratings : list of str, optional
+        The ratings to show. All, by default.
+    interval : float, default 0.95
+        The probability inside each central interval.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    canvas.require_type(fit, Fit)
+    kind = kind_of(fit)
+    shown = canvas.chosen_ratings(fit.ratings, ratings)
+    colours = canvas.rating_colours(fit.ratings)
     years = require.number("years", years, above=0, at_most=100)
     horizons = years * np.append([0.025, 0.04, 0.06, 0.08, 0.1, 0.125, 0.15], np.arange(2, 11) / 10)
     curves = 100 * intervals(fit.default_probability(horizons), interval)
-    observed = 100 * fit.observed_default_rate() if fit.kind == "migration" else pd.DataFrame()
+    observed = 100 * kind.observed_default_rates(fit)
     (axes,) = panels(ax, [3.8 if len(shown) <= 10 else 5.2])
     for rating in shown:
-        style = "--" if rating in getattr(fit, "extrapolated", ()) else "-"
+        style = "--" if rating in fit.extrapolated else "-"
         canvas.fan(axes, horizons, curves.loc[rating], colours[rating], linestyle=style)
         if not observed.empty:
             rates = observed.loc[rating]
@@ -42,59 +64,63 @@ def plot_default_probability(
     axes.set(xlim=(0, years), yscale="log")
     axes.set_ylim(max(axes.get_ylim()[0], 100 * SMALLEST_PD), min(axes.get_ylim()[1], 100))
     log_scale(axes)
-    subject = {
-        "migration": "Default probability",
-        "cycle": "Forecast default probability",
-        "market": "Risk-neutral default probability",
-    }[fit.kind]
-    title = f"{subject}: medians and {100 * interval:g}% intervals"
-    title += "" if observed.empty else "; dots are observed rates above zero"
-    title += "; dashed without quotes" * bool(getattr(fit, "extrapolated", ()))
+    title = f"{kind.curve_title}: medians and {100 * interval:g}% intervals"
+    if not observed.empty:
+        title += "; dots are observed rates above zero"
+    if fit.extrapolated:
+        title += "; dashed without quotes"
     describe(axes, title, "Years", "Cumulative, per cent")
     canvas.label_ends(axes, {x: curves.loc[x, "median"].iloc[-1] for x in shown}, colours)
-    return finish([axes], fit.warnings)
+    return finish([axes], fit.findings)
 
 
-def plot_prior_against_posterior(fit: Any, *, interval: float = INTERVAL, ax: Any = None) -> Any:
-    """Each free parameter's prior and posterior interval, on three axes side by side.
+def plot_prior_against_posterior(fit: Fit, *, interval: float = INTERVAL, ax: Any = None) -> Any:
+    """Plot each free parameter's prior and posterior interval.
 
-    They are the up rates, the down rates and the rest; or for a cycle fit, the factors' sizes,
-    their autocorrelations and their correlations.
+    The three panels are the up rates, the down rates and the rest; or for a cycle fit, the factors'
+    sizes, their autocorrelations and their correlations.
+
+    Parameters
+    ----------
+    fit : MigrationFit, CycleFit or MarketFit
+        The fit to show.
+    interval : float, default 0.95
+        The probability inside each central interval.
+    ax : array of Axes, optional
+        Three axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    ndarray of Axes
+        The axes drawn on.
     """
-    canvas.require(fit, Fit)
+    canvas.require_type(fit, Fit)
     low, high = tails(interval)
     prior, posterior = (
-        free_draws(fit._trace, group).quantile([low, 0.5, high]).T
-        for group in ("prior", "posterior")
+        free_draws(fit.trace, part).quantile([low, 0.5, high]).T for part in ("prior", "posterior")
     )
     families = prior.index.get_level_values("parameter").str.split("[").str[0]
-    if fit.kind == "cycle":
-        families_by_title = {
-            "Size of the factors": prior.index.get_level_values("transform") == "log",
-            "Autocorrelations": families.isin(["persistence", "second_lag"]),
-            "Correlation of shocks": families == "correlation",
-        }
-    else:
-        families_by_title = {
-            "Up rates a year": families == "up",
-            "Down rates a year": families == "down",
-        }
-        families_by_title["Other parameters"] = ~families.isin(["up", "down"])
-    rows = max(int(members.sum()) for members in families_by_title.values())
+    kind = kind_of(fit)
+    shown = [(panel.title, families.isin(panel.parameters)) for panel in kind.parameter_panels]
+    is_placed = np.any([members for _, members in shown], axis=0)
+    shown.append((kind.last_panel_title, ~is_placed))
+    rows = max(int(members.sum()) for _, members in shown)
     axes = panels(ax, [min(1.3 + 0.2 * rows, 9)], columns=3)
-    for each, (title, members) in zip(axes, families_by_title.items(), strict=True):
+    for each, (title, members) in zip(axes, shown, strict=True):
         each.set_visible(members.any())
         if members.any():
             _forest(each, prior[members], posterior[members], rows)
             describe(each, title)
     axes[1].set_xlabel(f"{100 * interval:g}% intervals: prior in grey, posterior in blue")
-    return finish(axes, fit.warnings)
+    return finish(axes, fit.findings)
 
 
 def _forest(ax: Axes, prior: pd.DataFrame, posterior: pd.DataFrame, rows: int) -> None:
-    is_correlation, places = prior.index[0][0] == "atanh", np.arange(len(prior))
+    is_correlation = prior.index.get_level_values("transform")[0] == "atanh"
+    places = np.arange(len(prior))
     back = INVERSES["atanh" if is_correlation else "log"]
-    wide, narrow = back(prior.to_numpy()), back(posterior.to_numpy())
+    wide = back(prior.to_numpy())
+    narrow = back(posterior.to_numpy())
     ax.hlines(places, wide[:, 0], wide[:, 2], color="#d1d5db", linewidth=7)
     ax.hlines(places, narrow[:, 0], narrow[:, 2], color=BLUE, linewidth=2)
     ax.plot(narrow[:, 1], places, "o", color=BLUE, markersize=3)

@@ -18,11 +18,29 @@ PROJECTED = {"cumulative_losses": "Cumulative losses", "provisions": "Provisions
 
 
 def plot_loss(risk: Capital, *, interval: float = INTERVAL, ax: Any = None) -> Any:
-    """The loss distribution and its tail, on two axes, with the VaR's interval."""
-    canvas.require(risk, Capital)
-    curve, var = intervals(risk.quantiles, interval), intervals(risk.var, interval).iloc[0]
-    levels, losses = risk.quantiles["level"].values, risk.quantiles.values
-    body, tail = axes = panels(ax, [3.2], columns=2)
+    """Plot the loss distribution and its tail, with the VaR's interval.
+
+    Parameters
+    ----------
+    risk : Capital
+        What `capital` returned.
+    interval : float, default 0.95
+        The probability inside each central interval.
+    ax : array of Axes, optional
+        Two axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    ndarray of Axes
+        The axes drawn on.
+    """
+    canvas.require_type(risk, Capital)
+    curve = intervals(risk.quantiles, interval)
+    var = intervals(risk.var, interval).iloc[0]
+    levels = risk.quantiles["level"].values
+    losses = risk.quantiles.values
+    axes = panels(ax, [3.2], columns=2)
+    body, tail = axes
     limits = losses.min(), max(curve["upper"].iloc[-1], var["upper"])
 
     # Each quantile stands for the probability that is nearer to it than to the next.
@@ -70,13 +88,29 @@ def plot_loss(risk: Capital, *, interval: float = INTERVAL, ax: Any = None) -> A
     )
     for each in axes:
         _amounts(each, "x")
-    return finish(axes, risk.warnings)
+    return finish(axes, risk.findings)
 
 
 def plot_stress(test: StressTest, *, interval: float = INTERVAL, ax: Any = None) -> Any:
-    """Cumulative losses, provisions and RWA under each scenario, on three axes."""
-    canvas.require(test, StressTest)
-    axes, scenarios = panels(ax, [3.0], columns=3), test.mix["scenario"].values
+    """Plot cumulative losses, provisions and RWA under each scenario.
+
+    Parameters
+    ----------
+    test : StressTest
+        What `stress` returned.
+    interval : float, default 0.95
+        The probability inside each central interval.
+    ax : array of Axes, optional
+        Three axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    ndarray of Axes
+        The axes drawn on.
+    """
+    canvas.require_type(test, StressTest)
+    axes = panels(ax, [3.0], columns=3)
+    scenarios = test.mix["scenario"].values
     colours = (canvas.GREY, RED, BLUE, *canvas.COLOURS[3:7])
     for each, (name, title) in zip(axes, PROJECTED.items(), strict=True):
         frame = intervals(getattr(test, name), interval)
@@ -91,7 +125,7 @@ def plot_stress(test: StressTest, *, interval: float = INTERVAL, ax: Any = None)
     axes[1].set_xlabel(f"Year's end; medians and {100 * interval:g}% intervals")
     labels = [canvas.plain(scenario, longest=30) for scenario in scenarios]
     axes[2].legend(axes[2].get_lines(), labels, fontsize=7.5, frameon=False, loc="lower left")
-    return finish(axes, test.warnings)
+    return finish(axes, test.findings)
 
 
 def _amounts(ax: Axes, axis: str) -> None:

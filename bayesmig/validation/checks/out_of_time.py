@@ -4,14 +4,21 @@ import numpy as np
 import pandas as pd
 
 from bayesmig.core.check import p_text
-from bayesmig.core.criteria import OURS, NotRunError, verdict_of
+from bayesmig.core.criteria import (
+    OURS,
+    Judgement,
+    NotRunError,
+    criterion,
+    verdict_of,
+)
 from bayesmig.core.p_values import two_sided
 from bayesmig.core.summary import INTERVAL, per_cent, tails, years_text
 from bayesmig.inputs.text import counted, listing
+from bayesmig.migration.counts_fit import CountsFit
 from bayesmig.migration.misfit import FALSE_ALARM_RATE, MATERIAL_RATIO, differ_materially
 from bayesmig.migration.prediction import Prediction
 from bayesmig.validation.checks.predictive import SIGNIFICANT, beyond_chance
-from bayesmig.validation.checks.subject import ECB, OF_COUNTS, Finding, Subject, in_table, rule
+from bayesmig.validation.checks.subject import ECB, CountsSubject, in_table
 from bayesmig.validation.classical import jeffreys_p_value
 
 EVENTS = ("upgrades", "downgrades", "defaults")
@@ -19,14 +26,16 @@ WHOLE = "the whole table"
 LARGEST_GROWTH = 2
 
 
-@rule(
+@criterion(
     "Out-of-time backtest",
-    OF_COUNTS,
     threshold=f"Warns if the upgrades, downgrades or defaults of a rating, or of all, are a miss "
     f"that is {SIGNIFICANT} counts. Fails if it is also by a factor of {MATERIAL_RATIO}.",
     source=f"The posterior predictive distribution, simulated, so p-values have a floor. {OURS}",
+    section="stability",
+    rank=80,
+    arguments=("new",),
 )
-def backtest(subject: Subject) -> Finding:
+def backtest(subject: CountsSubject) -> Judgement:
     ahead = subject.ahead
     if ahead is None:
         raise NotRunError("No new table was given (--new), so nothing here is a test out of time.")
@@ -45,22 +54,26 @@ def backtest(subject: Subject) -> Finding:
             f" The fit misses {len(missed)} by more than chance allows among so many. "
             f"Worst: {_worst(missed, len(horizons) > 1)}."
         )
-    sentence += _scope(subject, ahead, len(missed) > 0)
-    if too_wide := _may_pool_years(subject, ahead):
+    sentence = " ".join([sentence, *subject.fit.prediction_remarks(ahead.table, len(missed) > 0)])
+    if too_wide := _may_pool_years(subject.fit, ahead):
         sentence += (
             " The table is far larger than any fitted year, yet was taken to be one year. If it "
             "pools several, these intervals are much too wide: give the years apart."
         )
-    verdict = verdict_of(table["material"].any(), len(missed) or too_wide)
-    return verdict, sentence, table.droplevel("horizon") if len(horizons) == 1 else table
+    verdict = verdict_of(failed=table["material"].any(), warned=len(missed) or too_wide)
+    return Judgement(verdict, sentence, table.droplevel("horizon") if len(horizons) == 1 else table)
 
 
 def _worst(missed: pd.DataFrame, several_horizons: bool) -> str:
     gaps = (missed["count"] - missed["expected"]).abs() / (missed["upper"] - missed["lower"] + 1)
-    horizon, rating, event = worst = (gaps + gaps.max() * missed["material"]).idxmax()
-    row, over = missed.loc[worst], f" over {years_text(horizon)}" * several_horizons
+    material = gaps[missed["material"]]
+    worst = (material if len(material) else gaps).idxmax()
+    horizon, rating, event = worst
+    row = missed.loc[worst]
+    who = rating if rating == WHOLE else f"the rating {rating}"
+    over = f" over {years_text(horizon)}" if several_horizons else ""
     return (
-        f"{'the rating ' * (rating != WHOLE)}{rating} had {row['count']:,} {event}{over}, where "
+        f"{who} had {row['count']:,} {event}{over}, where "
         f"{row['lower']:,} to {row['upper']:,} were expected"
     )
 
@@ -73,7 +86,8 @@ def _events(prediction: Prediction, horizon: float) -> pd.DataFrame:
         # A miss that is spread over the ratings shows only in their total.
         return np.concatenate([by_rating, by_rating.sum(axis=-2, keepdims=True)], axis=-2)
 
-    observed, simulated = count(prediction.counts), count(prediction.simulated)
+    observed = count(prediction.counts)
+    simulated = count(prediction.simulated)
     lower, upper = np.quantile(simulated, tails(INTERVAL), axis=0, method="inverted_cdf")
     columns = {
         "count": observed,
@@ -86,45 +100,34 @@ def _events(prediction: Prediction, horizon: float) -> pd.DataFrame:
         [[*prediction.table.ratings, WHOLE], EVENTS], names=["rating", "event"]
     )
     possible = np.ones(observed.shape, dtype=bool)
-    possible[0, 0] = possible[-2, 1] = False
+    possible[0, EVENTS.index("upgrades")] = False  # The best rating has none,
+    possible[-2, EVENTS.index("downgrades")] = False  # and the worst can only default.
     possible[:-1] &= prediction.issuers(prediction.pooled(prediction.counts, horizon))[:, None] > 0
     return pd.DataFrame({name: x.ravel() for name, x in columns.items()}, index)[possible.ravel()]
 
 
-def _may_pool_years(subject: Subject, ahead: Prediction) -> bool:
+def _may_pool_years(fit: CountsFit, ahead: Prediction) -> bool:
     """It matters only to a model that lets years differ."""
-    fit, size = subject.fit, ahead.counts.sum(axis=(1, 2)).max()
-    if ahead.table.years or not (fit.kind == "cycle" or ahead.spec.overdispersed):
+    if ahead.table.years or not fit.lets_years_differ:
         return False
-    fitted = subject.as_read.counts.sum(axis=(1, 2)) if subject.has_matrix else fit.data.issuers
-    return bool(size > LARGEST_GROWTH * fitted.max())
+    size = ahead.counts.sum(axis=(1, 2)).max()
+    return bool(size > LARGEST_GROWTH * fit.cohort_sizes().max())
 
 
-def _scope(subject: Subject, ahead: Prediction, missed: bool) -> str:
-    fit, years = subject.fit, ahead.table.years
-    if fit.kind == "cycle":
-        assumed = f" The table has no year, and was taken to be {fit.years[-1] + 1}."
-        narrow = " A fit to summaries allows for no swings of one rating."
-        return assumed * (not years) + narrow * (not subject.has_matrix)
-    text = ""
-    if missed and not ahead.spec.overdispersed:
-        text = " A pooled fit describes an average year: to predict one year, fit the cycle."
-    if not (years and fit.table.years):
-        text += " The tables do not both state their years, so an overlap would go unnoticed."
-    return text
-
-
-@rule(
+@criterion(
     "Jeffreys test by grade",
-    OF_COUNTS,
     threshold=f"Warns if a grade, or all together, has defaults and a p-value below "
     f"{FALSE_ALARM_RATE:.0%}. Fails if one is {SIGNIFICANT} tests; but not on the fitted table of "
     "a model that allows for bad years.",
     source=f"{ECB} 2.5.3.1, applied to the posterior mean PD. {OURS}",
+    section="stability",
+    rank=90,
+    arguments=("new",),
 )
-def jeffreys(subject: Subject) -> Finding:
+def jeffreys(subject: CountsSubject) -> Judgement:
     latest = subject.latest
-    counts, expected = latest.pooled(latest.counts), latest.pooled(latest.expected).mean(axis=0)
+    counts = latest.pooled(latest.counts)
+    expected = latest.pooled(latest.expected).mean(axis=0)
     columns = {"issuers": latest.issuers(counts), "defaults": counts[:, -2], "pd": expected[:, -2]}
     table = pd.DataFrame(
         {name: np.append(values, values.sum()) for name, values in columns.items()},
@@ -141,7 +144,8 @@ def jeffreys(subject: Subject) -> Finding:
     tests = counted(len(table), "test")
     sentence = f"{subject.in_latest}, none of {tests} finds a PD too low for the defaults."
     if len(low):
-        row = low.loc[worst := low["p_value"].idxmin()]
+        worst = low["p_value"].idxmin()
+        row = low.loc[worst]
         sentence = (
             f"{subject.in_latest}, defaults suggest that the PD is too low for "
             f"{listing(low.index)}. Clearest: {worst}, with a PD of {per_cent(row['pd'])}% and "
@@ -154,4 +158,4 @@ def jeffreys(subject: Subject) -> Finding:
         latest.spec.overdispersed or latest.spec.design_effect > 1
     )
     failed = low["significant"].any() and not allowed_for
-    return verdict_of(failed, len(low)), sentence, table
+    return Judgement(verdict_of(failed=failed, warned=len(low)), sentence, table)

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import kl_div
 
-from bayesmig.core.criteria import OURS, verdict_of
+from bayesmig.core.criteria import OURS, Judgement, criterion, verdict_of
 from bayesmig.core.p_values import tail_share, two_sided
 from bayesmig.inputs.table import DEFAULT
 from bayesmig.inputs.text import counted, listing
 from bayesmig.migration import misfit
 from bayesmig.migration.design import COUNT_DIMS
 from bayesmig.migration.misfit import ALL_PERIODS, FALSE_ALARM_RATE, MATERIAL_RATIO
-from bayesmig.validation.checks.subject import OF_COUNTS, Finding, Subject, rule
+from bayesmig.validation.checks.subject import CountsSubject
 
 MOST_MISPLACED = 0.02
 PREDICTIVE = f"A posterior predictive check (Gelman, Meng and Stern, 1996). {OURS}"
@@ -23,20 +23,23 @@ def beyond_chance(p_values: pd.Series, draws: int) -> pd.Series:
     return p_values <= max(FALSE_ALARM_RATE / len(p_values), 2 / (draws + 1))
 
 
-@rule(
+@criterion(
     "Fit by cell",
-    OF_COUNTS,
     threshold=f"Warns if a cell's miss is {SIGNIFICANT} cells. Fails if it is also material: a "
     f"factor of {MATERIAL_RATIO}, and {100 * misfit.MATERIAL_MIGRATION_GAP:g} percentage point, or "
     f"{100 * misfit.MATERIAL_DEFAULT_GAP:g} for default.",
     source=PREDICTIVE,
+    section="fit",
+    rank=50,
 )
-def cells(subject: Subject) -> Finding:
-    found, missed = subject.own.cells, subject.fit.misfit
+def cells(subject: CountsSubject) -> Judgement:
+    found = subject.own.cells
+    missed = subject.fit.misfit
+    is_missed = missed is not None and missed.material
     worst = found.sort_values(["material", "p_value"], ascending=[False, True], kind="stable")
-    sentence = str(missed) if missed.material else _small_misses(found, "cell")
-    verdict = verdict_of(missed.material, found["significant"].any())
-    return verdict, sentence, worst
+    sentence = str(missed) if is_missed else _small_misses(found, "cell")
+    verdict = verdict_of(failed=is_missed, warned=found["significant"].any())
+    return Judgement(verdict, sentence, worst)
 
 
 def _small_misses(found: pd.DataFrame, noun: str) -> str:
@@ -51,15 +54,16 @@ def _small_misses(found: pd.DataFrame, noun: str) -> str:
     )
 
 
-@rule(
+@criterion(
     "Fit by row",
-    OF_COUNTS,
     threshold=f"Warns if a row's deviance is {SIGNIFICANT} rows. Fails if the fit also puts over "
     f"{MOST_MISPLACED:.0%} of the row's issuers in the wrong place. P-values are simulated, so "
     "they have a floor.",
     source=PREDICTIVE,
+    section="fit",
+    rank=60,
 )
-def rows(subject: Subject) -> Finding:
+def rows(subject: CountsSubject) -> Judgement:
     own = subject.own
     # Withdrawals are not modelled, so simulated rows differ in how many kept a rating.
     means = np.maximum(own.expected[..., :-1], 1e-300)
@@ -69,7 +73,8 @@ def rows(subject: Subject) -> Finding:
         scale = kept.sum(axis=-1, keepdims=True) / means.sum(axis=-1, keepdims=True)
         return 2 * kl_div(kept, means * scale).sum(axis=(-3, -1))
 
-    observed, simulated = deviance(own.counts), deviance(own.simulated)
+    observed = deviance(own.counts)
+    simulated = deviance(own.simulated)
     sizes = own.issuers(own.counts).sum(axis=0)
     gaps = np.abs(own.counts[..., :-1] - means.mean(axis=0)).sum(axis=(0, 2)) / 2
     columns = {
@@ -90,21 +95,24 @@ def rows(subject: Subject) -> Finding:
             f"allows: {listing(missed.index)}. At worst it puts {missed['misplaced'].max():.1%} of "
             f"the issuers rated {missed['misplaced'].idxmax()} in the wrong place."
         )
-    return verdict_of(table["material"].any(), len(missed)), sentence, table
+    return Judgement(
+        verdict_of(failed=table["material"].any(), warned=len(missed)), sentence, table
+    )
 
 
-@rule(
+@criterion(
     "Fit of the default column",
-    OF_COUNTS,
     threshold=f"Warns if a default rate's miss is {SIGNIFICANT} default rates. Fails if it is also "
     f"material: a factor of {MATERIAL_RATIO}, and "
     f"{100 * misfit.MATERIAL_DEFAULT_GAP:g} percentage point.",
     source=PREDICTIVE,
+    section="fit",
+    rank=40,
 )
-def defaults(subject: Subject) -> Finding:
+def defaults(subject: CountsSubject) -> Judgement:
     found = misfit.judged(
         subject.own.cells.xs(DEFAULT, level="outcome", drop_level=False)
-        if subject.has_matrix
+        if subject.fit.has_matrix
         else _yearly_defaults(subject)
     )
     missed = misfit.missed_cells(found)
@@ -114,23 +122,28 @@ def defaults(subject: Subject) -> Finding:
             f"Of {counted(len(found), 'default rate')}, the fit misses {len(missed)} by a material "
             f"amount. Worst: {'; '.join(map(str, missed[:3]))}."
         )
-    if not subject.has_matrix:
+    if not subject.fit.has_matrix:
         sentence += " Two factors a year can match almost any summaries, so a pass says little."
     pooled = found.index.get_level_values("period") == ALL_PERIODS
     shown = found[pooled | found["significant"]] if pooled.any() else found
-    return verdict_of(missed, found["significant"].any()), sentence, shown.droplevel("outcome")
+    return Judgement(
+        verdict_of(failed=missed, warned=found["significant"].any()),
+        sentence,
+        shown.droplevel("outcome"),
+    )
 
 
-def _yearly_defaults(subject: Subject) -> pd.DataFrame:
+def _yearly_defaults(subject: CountsSubject) -> pd.DataFrame:
     """For annual summaries, which have one default rate a year."""
-    activity, trace = subject.fit.data, subject.fit._trace
+    issuers = subject.fit.cohort_sizes()
+    trace = subject.fit.trace
     counts = trace["observed_data"]["defaults"].values
     simulated = trace["posterior_predictive"]["defaults"].values.reshape(-1, len(counts))
     columns = {
         "count": counts,
-        "observed": counts / activity.issuers,
-        "fitted": simulated.mean(axis=0) / activity.issuers,
+        "observed": counts / issuers.to_numpy(),
+        "fitted": simulated.mean(axis=0) / issuers.to_numpy(),
         "p_value": two_sided(simulated, counts),
     }
-    labels = [list(map(str, activity.years)), ["any rating"], [DEFAULT]]
+    labels = [list(map(str, issuers.index)), ["any rating"], [DEFAULT]]
     return pd.DataFrame(columns, pd.MultiIndex.from_product(labels, names=COUNT_DIMS))

@@ -4,34 +4,34 @@ from itertools import pairwise
 
 import pandas as pd
 
-from bayesmig.core.check import FAILED
-from bayesmig.core.criteria import OURS, NotRunError, verdict_of
-from bayesmig.core.diagnostics import MAX_RHAT, MIN_ESS
-from bayesmig.core.summary import per_cent
-from bayesmig.inputs.text import counted
-from bayesmig.migration.calibration import (
-    ENOUGH_REPLICATES,
-    SIGNIFICANCE,
-    simulation_based_calibration,
+from bayesmig.core.criteria import (
+    OURS,
+    Judgement,
+    NotRunError,
+    Subject,
+    criterion,
+    verdict_of,
 )
-from bayesmig.migration.fit import HORIZONS
-from bayesmig.sampling.jobs import EveryJobFailedError
-from bayesmig.validation.checks.subject import OF_ANY, Finding, Subject, rule
-from bayesmig.validation.refits import model_of
+from bayesmig.core.diagnostics import MAX_RHAT, MIN_ESS
+from bayesmig.core.findings import only_warnings
+from bayesmig.core.fit import Fit
+from bayesmig.core.summary import HORIZONS, per_cent
+from bayesmig.inputs.text import counted
 
 SURELY_INVERTED = 0.95
 
 
-@rule(
+@criterion(
     "Convergence",
-    OF_ANY,
     threshold=f"Fails unless every parameter has R-hat at most {MAX_RHAT} and bulk and tail ESS at "
     f"least {MIN_ESS}, and divergences are within the table's limit.",
     source="Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). The limit on divergences is "
     "bayesmig's own.",
     uses_draws=False,
+    section="convergence",
+    rank=10,
 )
-def convergence(subject: Subject) -> Finding:
+def convergence(subject: Subject[Fit]) -> Judgement:
     found = subject.fit.diagnostics
     rows = {
         "largest R-hat": (found.rhat, f"at most {MAX_RHAT}"),
@@ -42,90 +42,66 @@ def convergence(subject: Subject) -> Finding:
     table = pd.DataFrame(
         list(rows.values()), pd.Index(list(rows), name="measure"), ["value", "limit"]
     )
-    return verdict_of(failed=not found.converged), str(found), table
+    return Judgement(verdict_of(failed=not found.converged), str(found), table)
 
 
-@rule(
+@criterion(
     "The fit's own caveats",
-    OF_ANY,
     threshold="Fails on any warning saved with the fit that no other check covers. Warns of "
     "outliers set aside, ratings without quotes, and a table without defaults.",
     source=OURS,
     uses_draws=False,
+    section="convergence",
+    rank=30,
 )
-def caveats(subject: Subject) -> Finding:
-    fit = subject.fit
-    warnings = [
-        text for text in fit.warnings if text not in map(str, (fit.diagnostics, fit.misfit))
-    ]
-    texts = [*warnings, *fit._cautions()]
-    sentence = " ".join(texts) or "The fit raised no other caveat."
-    return verdict_of(warnings, texts), sentence, pd.DataFrame()
+def caveats(subject: Subject[Fit]) -> Judgement:
+    found = subject.fit.caveats
+    sentence = " ".join(map(str, found)) or "The fit raised no other caveat."
+    return Judgement(verdict_of(failed=only_warnings(found), warned=found), sentence)
 
 
-@rule(
+@criterion(
     "PDs rise along the scale",
-    OF_ANY,
     threshold=f"Fails if a rating is riskier than the next worse one with probability "
     f"{SURELY_INVERTED:.0%}, at {', '.join(map(str, HORIZONS))} years. Warns if its mean PD is.",
     source=OURS,
+    section="term-structures",
+    rank=110,
 )
-def monotone(subject: Subject) -> Finding:
-    fit, rows = subject.fit, {}
+def monotone(subject: Subject[Fit]) -> Judgement:
+    fit = subject.fit
+    rows = {}
     curves = fit.default_probability(HORIZONS).values.reshape(-1, len(fit.ratings), len(HORIZONS))
     if len(fit.ratings) < 2:
         raise NotRunError("There is only one rating.")
     for place, pair in enumerate(pairwise(fit.ratings)):
-        own, worse = curves[:, place], curves[:, place + 1]
-        chances, means = (own > worse).mean(axis=0), (own.mean(axis=0), worse.mean(axis=0))
-        at = (chances + (means[0] > means[1])).argmax()
-        rows[pair] = (HORIZONS[at], means[0][at], means[1][at], chances[at])
+        own = curves[:, place]
+        worse = curves[:, place + 1]
+        chances = (own > worse).mean(axis=0)
+        own_mean = own.mean(axis=0)
+        worse_mean = worse.mean(axis=0)
+        # A horizon at which the means are out of order counts as worse than any other.
+        at = (chances + (own_mean > worse_mean)).argmax()
+        rows[pair] = (HORIZONS[at], own_mean[at], worse_mean[at], chances[at])
     index = pd.MultiIndex.from_tuples(list(rows), names=["rating", "worse rating"])
     table = pd.DataFrame(
         list(rows.values()), index, ["horizon", "pd", "worse_pd", "chance_inverted"]
     )
-    inverted, highest = table[table["pd"] > table["worse_pd"]], table["chance_inverted"].max()
-    verdict = verdict_of(highest >= SURELY_INVERTED, len(inverted))
+    inverted = table[table["pd"] > table["worse_pd"]]
+    highest = table["chance_inverted"].max()
+    verdict = verdict_of(failed=highest >= SURELY_INVERTED, warned=len(inverted))
     if inverted.empty:
         share = f"more than {per_cent(highest)}%" if highest else "any"
         sentence = (
             f"Mean PDs rise from {fit.ratings[0]} to {fit.ratings[-1]} at every "
             f"horizon. No pair of neighbours is the wrong way round in {share} of the draws."
         )
-        return verdict, sentence, table
-    (better, worse), row = next(inverted.nlargest(1, "chance_inverted").iterrows())
+        return Judgement(verdict, sentence, table)
+    (better, worse_rating), row = next(inverted.nlargest(1, "chance_inverted").iterrows())
     sentence = (
         f"Mean PDs are out of order in {counted(len(inverted), 'pair')} of neighbours. Worst: "
-        f"{better} has a {row['horizon']:g}-year PD of {per_cent(row['pd'])}% and {worse} of "
-        f"{per_cent(row['worse_pd'])}%, and is the riskier in {row['chance_inverted']:.0%} "
-        "of the draws."
+        f"{better} has a {row['horizon']:g}-year PD of {per_cent(row['pd'])}% and "
+        f"{worse_rating} of {per_cent(row['worse_pd'])}%, and is the riskier in "
+        f"{row['chance_inverted']:.0%} of the draws."
     )
-    return verdict, sentence, table
-
-
-@rule(
-    "Calibration of the sampler",
-    ("migration",),
-    threshold=f"Fails if a replicate fails, or if true values' ranks among the draws are not "
-    f"uniform at {SIGNIFICANCE:.0%}, shared among the quantities. Warns below "
-    f"{ENOUGH_REPLICATES} replicates.",
-    source=f"Talts, Betancourt, Simpson, Vehtari and Gelman (2018). {OURS}",
-    uses_draws=False,
-)
-def calibration(subject: Subject) -> Finding:
-    if subject.replicates is None:
-        raise NotRunError(
-            "It fits many simulated tables. Ask for it with replicates (--replicates)."
-        )
-    try:
-        found = simulation_based_calibration(
-            model_of(subject.fit).replace(design_effect=1.0),
-            subject.replicates,
-            seed=subject.fit.sampling.seed,
-            executor=subject.executor,
-            progress=subject.progress,
-        )
-    except EveryJobFailedError as error:
-        return FAILED, str(error), pd.DataFrame()
-    table = found.p_values.sort_values().rename_axis("quantity").to_frame()
-    return verdict_of(not found.uniform, subject.replicates < ENOUGH_REPLICATES), repr(found), table
+    return Judgement(verdict, sentence, table)

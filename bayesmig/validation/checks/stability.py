@@ -5,7 +5,13 @@ import pandas as pd
 from scipy import stats
 
 from bayesmig.core.check import p_text
-from bayesmig.core.criteria import OURS, NotRunError, verdict_of
+from bayesmig.core.criteria import (
+    OURS,
+    Judgement,
+    NotRunError,
+    criterion,
+    verdict_of,
+)
 from bayesmig.core.p_values import tail_share, two_sided
 from bayesmig.core.summary import INTERVAL, tails, years_text
 from bayesmig.inputs.text import counted
@@ -14,23 +20,25 @@ from bayesmig.migration.observation import Observation
 from bayesmig.validation import classical
 from bayesmig.validation.checks.out_of_time import WHOLE
 from bayesmig.validation.checks.predictive import SIGNIFICANT, beyond_chance
-from bayesmig.validation.checks.subject import ECB, OF_COUNTS, Finding, Subject, rule
+from bayesmig.validation.checks.subject import ECB, CountsSubject
 
 BANDWIDTH_GAP = 0.05
 
 
-@rule(
+@criterion(
     "Embeddability of the observed matrix",
-    OF_COUNTS,
     threshold=f"Warns if the best of all generators is rejected at {FALSE_ALARM_RATE:.0%} by its "
     "deviance, with up to one degree of freedom for each of its rates that is zero.",
     source="Israel, Rosenthal and Wei (2001) for the exact conditions. Martin (2021) asks only "
     f"that an embedding be statistically likely. {OURS}",
     uses_draws=False,
+    section="stability",
+    rank=160,
 )
-def embeddability(subject: Subject) -> Finding:
+def embeddability(subject: CountsSubject) -> Judgement:
     own = subject.as_read
-    counts, spec = own.pooled(own.counts), own.spec
+    counts = own.pooled(own.counts)
+    spec = own.spec
     untilted = Observation(withdrawals=spec.withdrawals, design_effect=spec.design_effect)
     exact = classical.embedding_obstacles(classical.observed_matrix(counts, untilted))
     rows = {
@@ -39,7 +47,8 @@ def embeddability(subject: Subject) -> Finding:
         "moves that are possible in steps, yet never seen": exact.unseen_moves,
         "negative rates in the logarithm": exact.negative_rates,
     }
-    sentence, p_value = "The observed matrix is exactly the exponential of a generator.", 1.0
+    sentence = "The observed matrix is exactly the exponential of a generator."
+    p_value = 1.0
     if not exact.embeddable:
         deviance, freedom = classical.embedding_deviance(counts, untilted)
         p_value = stats.chi2.sf(deviance, freedom)
@@ -59,21 +68,23 @@ def embeddability(subject: Subject) -> Finding:
     if set(own.table.horizons) != {1}:
         sentence += f" That is the matrix over {years_text(own.usual_horizon)}."
     table = pd.Series(rows, dtype=float, name="value").rename_axis("measure").to_frame()
-    return verdict_of(warned=p_value < FALSE_ALARM_RATE), sentence, table
+    return Judgement(verdict_of(warned=p_value < FALSE_ALARM_RATE), sentence, table)
 
 
-@rule(
+@criterion(
     "Homogeneity over years",
-    OF_COUNTS,
     threshold=f"Fails if the years differ at {FALSE_ALARM_RATE:.0%}, beyond any design effect, and "
     "the model takes them to be alike.",
     source=f"The χ² test of Anderson and Goodman (1957), without withdrawals. "
     f"Its p-values are simulated, so they have a floor. {OURS}",
     uses_draws=False,
+    section="stability",
+    rank=100,
 )
-def homogeneity(subject: Subject) -> Finding:
+def homogeneity(subject: CountsSubject) -> Judgement:
     own = subject.as_read
-    counts, rng = own.counts[own.periods()], np.random.default_rng(subject.fit.sampling.seed)
+    counts = own.counts[own.periods()]
+    rng = np.random.default_rng(subject.fit.sampling.seed)
     statistics, freedom, by_chance = (
         np.append(x, x.sum(axis=-1, keepdims=True), axis=-1)
         for x in classical.homogeneity(counts, rng)
@@ -85,7 +96,8 @@ def homogeneity(subject: Subject) -> Finding:
     table = table[freedom > 0].copy()
     table["ratio"] = table["chi_squared"] / table["degrees_of_freedom"]
     table["p_value"] = tail_share(by_chance, statistics)[freedom > 0]
-    whole, effect = table.iloc[-1], own.spec.design_effect
+    whole = table.iloc[-1]
+    effect = own.spec.design_effect
     sentence = (
         f"The {len(counts)} periods differ by {whole['ratio']:.1f} times the variance that chance "
         f"would give (p-value {p_text(whole['p_value'])})."
@@ -100,19 +112,22 @@ def homogeneity(subject: Subject) -> Finding:
     elif whole["p_value"] < FALSE_ALARM_RATE:
         how = "lets them differ" if own.spec.overdispersed else f"has a design effect of {effect:g}"
         sentence += f" They are not homogeneous, and the model {how}."
-    return verdict_of(failed), sentence, table
+    return Judgement(verdict_of(failed=failed), sentence, table)
 
 
-@rule(
+@criterion(
     "Matrix-weighted bandwidths",
-    OF_COUNTS,
     threshold=f"Warns if an observed bandwidth is a miss that is {SIGNIFICANT} bandwidths, and is "
     f"{BANDWIDTH_GAP:.0%} away from the fit's.",
     source=f"{ECB} 2.5.5.1, which sets no limit. The comparison with the fit's {INTERVAL:.0%} "
     "predictive interval is bayesmig's own.",
+    section="stability",
+    rank=170,
+    arguments=("new",),
 )
-def bandwidths(subject: Subject) -> Finding:
-    latest, rows = subject.latest, {}
+def bandwidths(subject: CountsSubject) -> Judgement:
+    latest = subject.latest
+    rows = {}
     observed = classical.bandwidths(latest.pooled(latest.counts))
     simulated = classical.bandwidths(latest.pooled(latest.simulated)).T
     for name, value, draws in zip(("downgrades", "upgrades"), observed, simulated, strict=True):
@@ -135,25 +150,28 @@ def bandwidths(subject: Subject) -> Finding:
         sentence += f" The fit misjudges how far {' and '.join(missed)} go."
     elif not table["bandwidth"].between(table["lower"], table["upper"]).all():
         sentence += " The gap is too slight to matter."
-    return verdict_of(warned=len(missed)), sentence, table
+    return Judgement(verdict_of(warned=len(missed)), sentence, table)
 
 
-@rule(
+@criterion(
     "Neighbouring-cell z-tests",
-    OF_COUNTS,
     threshold="Warns if a move is commoner than the one a step shorter, by a margin that is "
     f"{SIGNIFICANT} pairs.",
     source=f"{ECB} 2.5.5.2. {OURS}",
     uses_draws=False,
+    section="stability",
+    rank=180,
+    arguments=("new",),
 )
-def neighbours(subject: Subject) -> Finding:
+def neighbours(subject: CountsSubject) -> Judgement:
     ratings = subject.latest.table.ratings
     counts = subject.latest.pooled(subject.latest.counts)
     scores = classical.neighbour_scores(counts)
     start, end = np.nonzero(np.isfinite(scores))
     if not len(start):
         raise NotRunError(f"{subject.in_latest}, nobody moved between ratings.")
-    nearer, labels = end - np.sign(end - start), np.array(ratings)
+    nearer = end - np.sign(end - start)
+    labels = np.array(ratings)
     columns = {
         "count": counts[start, end],
         "neighbour": labels[nearer],
@@ -176,4 +194,4 @@ def neighbours(subject: Subject) -> Finding:
             f"Clearest: {row['count']:,} went from {rating} to {to}, and {row['its_count']:,} to "
             f"{row['neighbour']} (z = {row['z']:.1f})."
         )
-    return verdict_of(warned=found), sentence, table
+    return Judgement(verdict_of(warned=found), sentence, table)

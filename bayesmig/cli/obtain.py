@@ -1,0 +1,83 @@
+"""From what the user named to a fit: load a saved one, or fit a specification or a table."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypeVar
+
+from bayesmig import kinds
+from bayesmig.cli.reading import print_notes
+from bayesmig.core import require
+from bayesmig.core.fit import Fit
+from bayesmig.core.settings import Sampling
+from bayesmig.core.specification import (
+    Specification,
+    arguments_of,
+    find_specification,
+    is_specification,
+)
+from bayesmig.core.storage import is_saved_fit
+from bayesmig.errors import InputError
+from bayesmig.inputs.transitions import read_transitions
+from bayesmig.migration.model import MigrationModel
+
+COMMON_KEYS = ("kind", "description", "out", "data", "model", "priors", "sampling")
+USUAL_KIND = "migration"
+
+SomeFit = TypeVar("SomeFit", bound=Fit)
+
+
+def obtain_fit(source: str, seed: int | None = None, progress: bool = True) -> Fit:
+    """A saved fit, or a new one of a specification or of a table with the default model."""
+    if is_saved_fit(source):
+        return kinds.load(source)
+    if is_specification(source):
+        return SpecifiedFit(source, seed, progress).fit()
+    try:
+        table = read_transitions(source)
+        table.require_counts()
+    except InputError as error:
+        if not error.options:
+            raise
+        advice = "Give that to `bayesmig fit --out fit.nc`, and use fit.nc here."
+        raise InputError(f"{error} {advice}", options=error.options) from None
+    print_notes(table.notes)
+    return MigrationModel(table).fit(seed=seed, progress=progress)
+
+
+def obtain(
+    fit_class: type[SomeFit], source: str, seed: int | None = None, progress: bool = True
+) -> SomeFit:
+    """The same, for an argument that takes only one class of fit."""
+    fit = obtain_fit(source, seed, progress)
+    if not isinstance(fit, fit_class):
+        raise InputError(f"{source} is a {fit.kind} fit, and a {fit_class.kind} fit is needed.")
+    return fit
+
+
+class SpecifiedFit(Specification):
+    """A specification that a command runs. A `seed` takes the place of the file's."""
+
+    def __init__(self, source: str, seed: int | None = None, progress: bool = True) -> None:
+        super().__init__(find_specification(source))
+        known = kinds.by_name()
+        self.kind = known[require.choice("kind", self.content.get("kind", USUAL_KIND), known)]
+        allowed = (*COMMON_KEYS, *self.kind.specification_sections)
+        require.known_keys(self.path.name, self.content, allowed)
+        self._progress = progress
+        self._sampling = self.section("sampling", arguments_of(Sampling))
+        if seed is not None:
+            self._sampling["seed"] = seed
+        Sampling(**self._sampling)  # Refuse a bad value before any earlier model is fitted.
+
+    @property
+    def out(self) -> Path | None:
+        return Path(self.locate(self.content["out"])) if "out" in self.content else None
+
+    def other_fit(self, source: str, fit_class: type[SomeFit]) -> SomeFit:
+        return obtain(fit_class, source, self._sampling.get("seed"), self._progress)
+
+    def show_notes(self, notes: Iterable[str]) -> None:
+        print_notes(notes)
+
+    def fit(self) -> Fit:
+        return self.kind.model_from(self).fit(**self._sampling, progress=self._progress)

@@ -1,0 +1,53 @@
+"""Transition matrices, given the cycle's factors."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from bayesmig.markov.expm import transition_matrices
+from bayesmig.markov.jit import Floats, Integers
+from bayesmig.markov.years import multiply_years, year_generators
+
+
+@dataclass(frozen=True, eq=False)
+class CycleChain:
+    """`generators` are (draw, state, state), in a year when every factor is one."""
+
+    generators: Floats
+
+    @classmethod
+    def of(cls, posterior: xr.Dataset) -> Self:
+        """With the draws of all chains along one axis, and default's row put back."""
+        rated = posterior["generator"].values
+        return cls(np.pad(rated.reshape(-1, *rated.shape[2:]), [(0, 0), (0, 1), (0, 0)]))
+
+    def __len__(self) -> int:
+        return len(self.generators)
+
+    def take(self, draws: slice | Integers) -> Self:
+        return type(self)(self.generators[draws])
+
+    def with_mean(self) -> Self:
+        """With the posterior mean as one more draw, the last."""
+        return type(self)(with_mean(self.generators))
+
+    def under(self, log_factors: Floats, length: float = 1.0) -> Floats:
+        """Matrices (..., draw, state, state) over part of a year, from (..., draw, factor)."""
+        return transition_matrices(year_generators(self.generators, log_factors), length)
+
+    def each_year(self, paths: Floats) -> Floats:
+        """One-year matrices (draw, year, state, state), from log factors (draw, year, factor)."""
+        return self.under(paths.swapaxes(0, 1)).swapaxes(0, 1)
+
+    def along(self, paths: Floats, horizons: Iterable[float]) -> Iterator[Floats]:
+        """The matrices to each ascending horizon, from log factors (..., draw, year, factor)."""
+        return multiply_years(
+            lambda year, length: self.under(paths[..., year, :], length), horizons
+        )
+
+
+def with_mean(draws: Floats) -> Floats:
+    return np.concatenate([draws, draws.mean(axis=0, keepdims=True)])

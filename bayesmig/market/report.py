@@ -1,0 +1,60 @@
+"""What the report says of the market model."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from bayesmig.core.blocks import SHOWN, Block, Picture, Table
+from bayesmig.core.criteria import Subject
+from bayesmig.core.summary import interval_text, intervals, years_text
+from bayesmig.market.fit import MATURITIES, MarketFit
+from bayesmig.migration import report as migration
+
+GENERATOR_TITLE = "Risk-neutral generator"
+VOLATILITY_MATURITY = 5
+EXPLANATION = (
+    f"{migration.TDST_IN_WORDS} Here it is risk-neutral, runs at a randomly varying speed, and is "
+    "fitted to the logs of quoted spreads, with errors that allow for outliers."
+)
+LIMITATIONS = (
+    "Risk-neutral probabilities price bonds and do not forecast defaults. The whole spread is "
+    "taken for credit, and the transition matrix rests largely on the penalty and the priors.",
+)
+PRIOR_MEANINGS = migration.PRIOR_MEANINGS | {
+    "sigma": "the volatility of the market's speed",
+    "x0": "the market's speed today",
+    "noise": "a quote's error in log spread, above the floor",
+    "issuer_noise": "the error that one issuer's quotes share",
+}
+
+
+def section(subject: Subject[MarketFit]) -> Iterator[Block]:
+    from bayesmig.core.heatmap import draw_generator
+    from bayesmig.market.identifiability import market_spectra
+    from bayesmig.market.plots import plot_spectra, plot_spreads
+
+    fit = subject.fit
+    yield Picture.of("The bands are for the curves, not for one bond.", plot_spreads, fit)
+    yield _spread_table(fit)
+    rates = fit.generator().mean(("chain", "draw")).values
+    yield Picture.of(
+        "The posterior mean.", draw_generator, rates, fit.ratings, GENERATOR_TITLE, fit.findings
+    )
+    caption = "How much prices move in each direction in which the generator can change."
+    yield Picture.of(caption, plot_spectra, subject.once(market_spectra))
+
+
+def _spread_table(fit: MarketFit) -> Table:
+    summary = fit.summary(MATURITIES)
+    marks = summary["extrapolated"].map({True: "*", False: ""})
+    cells = interval_text(summary, _basis_points, "–") + marks
+    table: pd.DataFrame = cells.unstack().reindex(list(fit.ratings)).rename(columns=years_text)
+    volatility = intervals(fit.volatility(VOLATILITY_MATURITY)).droplevel("maturity")
+    heading = f"volatility, {years_text(VOLATILITY_MATURITY)}"
+    table[heading] = interval_text(volatility, "{:.2f}".format, "–")
+    star = "; * is extrapolated" if summary["extrapolated"].any() else ""
+    return Table.of(table, f"Spread in basis points, and its volatility: {SHOWN}{star}")
+
+
+def _basis_points(value: float) -> str:
+    return f"{value:,.0f}" if value >= 9.95 else f"{value:.2g}"

@@ -1,0 +1,64 @@
+"""The migration model, as the rest of the package sees it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from bayesmig.core import require
+from bayesmig.core.blocks import Block
+from bayesmig.core.criteria import Criterion
+from bayesmig.core.display import Display
+from bayesmig.core.kind import Kind, options_of
+from bayesmig.core.specification import Specification, arguments_of
+from bayesmig.inputs.transitions import read_transitions
+from bayesmig.migration import report
+from bayesmig.migration.fit import MigrationFit
+from bayesmig.migration.model import MigrationModel, model_of
+
+
+class MigrationKind(Kind[MigrationFit]):
+    fit_class = MigrationFit
+    explanation = report.EXPLANATION
+    limitations = report.LIMITATIONS
+    prior_meanings = report.PRIOR_MEANINGS
+    specification_sections = ("earlier",)
+
+    def model_of(self, fit: MigrationFit) -> MigrationModel:
+        return model_of(fit)
+
+    def model_from(self, specification: Specification) -> MigrationModel:
+        options = specification.section("model", arguments_of(MigrationModel, "table", "priors"))
+        priors = specification.content.get("priors", {})
+        table = specification.read("data", read_transitions)
+        model = MigrationModel(table, **options, priors=priors)
+        if "earlier" not in specification.content:
+            return model
+        keys = arguments_of(MigrationFit.as_prior, "self")
+        source, arguments = specification.with_source("earlier", keys)
+        require.number("strength in [earlier]", arguments.get("strength"), above=0)
+        earlier = specification.other_fit(source, MigrationFit).as_prior(**arguments)
+        return model.replace(priors={**priors, "earlier": earlier})
+
+    def display(self, fit: MigrationFit) -> Display:
+        from bayesmig.migration.display import default_table
+
+        return default_table(fit)
+
+    def criteria(self) -> Sequence[Criterion]:
+        from bayesmig.migration.checks import calibration
+
+        return [calibration]
+
+    def settings(self, fit: MigrationFit) -> list[tuple[str, Any]]:
+        return options_of(fit.spec)
+
+    def prior_remark(self, fit: MigrationFit) -> str:
+        earlier = fit.spec.priors.earlier
+        return f"On top of these comes {earlier}. The grey bars include it." if earlier else ""
+
+    def observed_default_rates(self, fit: MigrationFit) -> pd.DataFrame:
+        return fit.observed_default_rate()
+
+    def comparison(self, fits: Mapping[str, MigrationFit]) -> Iterable[Block]:
+        return report.comparison(fits)

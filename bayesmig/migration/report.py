@@ -1,0 +1,50 @@
+"""What the report says of the migration model."""
+
+from collections.abc import Iterator, Mapping
+
+from bayesmig.core.blocks import Block, Table, Text
+from bayesmig.core.check import readable
+from bayesmig.errors import InputError
+from bayesmig.migration.comparison import UNRELIABLE, compare
+from bayesmig.migration.fit import MigrationFit
+
+TDST_IN_WORDS = (
+    "Ratings follow R. J. Martin's TDST model: a chain that moves one rating at a time, run on a "
+    "clock that jumps, so that long moves need no parameters of their own. "
+    "The CMY clock is the general one, with two parameters, beta and gamma."
+)
+EXPLANATION = f"{TDST_IN_WORDS} It is fitted to the counts of transitions."
+LIMITATIONS = (
+    "A migration fit describes its sample's average. Its intervals are no range for next "
+    "year's default rate, nor for the long-run rate.",
+)
+PRIOR_MEANINGS = {
+    "up": "yearly rates of moving up one rating",
+    "down": "yearly rates of moving down one rating",
+    "jump": "yearly rates straight to default",
+    "beta": "how quickly the clock's long jumps die out",
+    "one_minus_gamma": "the shape of the clock's jumps",
+    "tau": "how far single rates stray from TDST",
+    "concentration": "how closely a year's row keeps to the model's",
+}
+
+
+def comparison(fits: Mapping[str, MigrationFit]) -> Iterator[Block]:
+    """Where all the fits are to one table, and score the same thing."""
+    try:
+        ranked = compare(fits)
+    except InputError:
+        return
+    runner_up = ranked.iloc[1]
+    yield Text("Comparison", "heading")
+    yield Text(
+        f"Cross-validation ranks {ranked.index[0]} first, ahead of {ranked.index[1]} by "
+        f"{-runner_up['elpd_diff']:,.1f} in log score, with a standard error of "
+        f"{runner_up['diff_se']:,.1f}."
+    )
+    names = {"elpd_diff": "gap", "diff_se": "standard_error", "p_loo": "effective_parameters"}
+    table = ranked[list(names)].rename(columns=names).rename_axis("fit")
+    yield Table.of(readable(table), ranked.notes[0])
+    for finding in ranked.findings:
+        if finding.code == UNRELIABLE:
+            yield Text(str(finding), "alert")

@@ -1,0 +1,159 @@
+"""The figures of simulated losses, and their simulation errors.
+
+Losses are (draw, scenario). The last draw is the plug-in one, at the posterior mean.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesmig.markov.jit import Floats
+from bayesmig.risk import allocation
+from bayesmig.risk.book import Book
+from bayesmig.risk.dependence import Dependence
+from bayesmig.risk.losses import Legs
+from bayesmig.risk.simulation import BATCHES, Simulation, each_draw, mixed
+from bayesmig.risk.values import Steps
+
+FIGURES = ("expected_loss", "var", "es", "economic_capital")
+# Simulations are added until the standard error is AIM, or memory or work reaches its limit.
+AIM = 0.004
+PILOT_SIMULATIONS = 1000
+USUAL_LOSSES = 3e7
+USUAL_WORK = 1.5e9
+USUAL_SIMULATIONS = 1_000_000
+ERROR_DRAWS = 50
+
+
+class LossDistribution:
+    """A finished simulation. `expected`, `var` and `es` have the plug-in draw last."""
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        book: Book,
+        steps: Steps,
+        leg_of_position: np.ndarray,
+        level: float,
+        progress: bool,
+    ) -> None:
+        self._simulation = simulation
+        self._book = book
+        self._steps = steps
+        self._leg_of_position = leg_of_position
+        self._level = level
+        self._progress = progress
+
+        # The simulation leaves out what every scenario shares: the gain on ending at the top.
+        self._gains = steps.best.sum()
+        self._losses = simulation.losses(progress=progress)
+        self._chances = simulation.dependence.chances(simulation.factors, simulation.factor_weights)
+        steps_by_rating = np.array([book.by_state(row) for row in steps.steps])
+        self.expected = self._gains + np.einsum("rbd,br->d", self._chances, steps_by_rating)
+
+        self.levels = _quantile_levels(level)
+        measures = each_draw(self._losses, simulation.weights, level, self.levels)
+        var, es, *quantiles = measures.T
+        self._lowest_var = float(var[:-1].min())
+        self.var = var + self._gains
+        self.es = es + self._gains
+        self.quantiles = np.transpose(quantiles) + self._gains
+
+    @property
+    def simulations(self) -> int:
+        return len(self._simulation.weights)
+
+    def plug_in(self) -> pd.Series:
+        return _figures(self.expected[-1], self.var[-1], self.es[-1])
+
+    @cached_property
+    def predictive(self) -> pd.Series:
+        var, es = mixed(self._losses[:-1], self._simulation.weights, self._level, self._lowest_var)
+        return _figures(self.expected[:-1].mean(), var + self._gains, es + self._gains)
+
+    def standard_deviations(self) -> Floats:
+        """For each posterior draw."""
+        weights = self._simulation.weights
+        variances = [
+            np.average((row - np.average(row, weights=weights)) ** 2, weights=weights)
+            for row in self._losses[:-1]
+        ]
+        return np.sqrt(variances)
+
+    def errors(self) -> pd.DataFrame:
+        exact_mean = self._simulation.dependence.has_exact_chances
+        return _errors(self._losses, self._simulation.weights, self._level, exact_mean)
+
+    @cached_property
+    def by_position(self) -> dict[str, Floats]:
+        """Each position's share of the predictive figures. It replays the simulation."""
+        book = self._book
+        simulation = self._simulation
+        simulation.legs = allocation.pooled(
+            simulation.legs, self._leg_of_position, book, self.predictive["var"]
+        )
+        tail = allocation.tail_contributions(
+            simulation,
+            self._losses[:-1],
+            self._steps,
+            self._leg_of_position,
+            self._level,
+            self._lowest_var,
+            self._progress,
+        )
+        # Positions in default have no steps, so any rating will do for them.
+        ratings = np.where(book.performing, book.state, 0)
+        mean_chances = self._chances[..., :-1].mean(axis=-1)[ratings]
+        expected = self._steps.best + (mean_chances * self._steps.steps.T).sum(axis=1)
+        return {"expected_loss": expected, **tail, "economic_capital": tail["var"] - expected}
+
+
+def enough_simulations(
+    dependence: Dependence, legs: Legs, level: float, seed: int, draws: int, gains: float
+) -> int:
+    """How many it takes to reach `AIM`, judged from a pilot run at the posterior mean."""
+    pilot = Simulation(dependence, legs, level, PILOT_SIMULATIONS, seed + 1)
+    losses = pilot.losses(slice(-1, None))
+    relative_error = 1.0
+    if losses.std():
+        errors = _errors(np.vstack([losses, losses]), pilot.weights, level, exact_mean=True)
+        (measures,) = each_draw(losses, pilot.weights, level)
+        sizes = np.abs(measures + gains)
+        relative_error = (
+            errors["simulation_error"][["var", "es"]] / np.where(sizes, sizes, 1)
+        ).max()
+    needed = PILOT_SIMULATIONS * (relative_error / AIM) ** 2
+    affordable = min(USUAL_LOSSES / draws, USUAL_WORK / legs.steps.size, USUAL_SIMULATIONS)
+    return int(max(PILOT_SIMULATIONS, min(needed, affordable)))
+
+
+def _quantile_levels(level: float) -> Floats:
+    body = np.arange(1, 180) / 200
+    return np.append(body, 1 - np.geomspace(0.1, min(1 - level, 0.01) / 10, 100))
+
+
+def _figures(expected: float, var: float, shortfall: float) -> pd.Series:
+    return pd.Series([expected, var, shortfall, var - expected], list(FIGURES))
+
+
+def _errors(losses: np.ndarray, weights: Floats, level: float, exact_mean: bool) -> pd.DataFrame:
+    """Standard errors of the predictive figures and their add-ons, from the independent batches."""
+    step = math.ceil(len(losses) / ERROR_DRAWS)
+    some = np.vstack([losses[:-1:step], losses[-1]])
+    batches = np.split(some, BATCHES, axis=1)
+    predictives = []
+    add_ons = []
+    for batch, shares in zip(batches, np.split(BATCHES * weights, BATCHES), strict=True):
+        means = np.zeros(len(batch)) if exact_mean else batch @ shares
+        predictive = _figures(means[:-1].mean(), *mixed(batch[:-1], shares, level, -np.inf))
+        (at_mean,) = each_draw(batch[-1:], shares, level)
+        predictives.append(predictive)
+        add_ons.append(predictive - _figures(means[-1], *at_mean))
+    return pd.DataFrame(
+        {
+            "simulation_error": pd.DataFrame(predictives).sem(),
+            "add_on_error": pd.DataFrame(add_ons).sem(),
+        }
+    )

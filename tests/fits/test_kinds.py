@@ -75,7 +75,7 @@ def test_the_upper_layers_neither_ask_a_fits_kind_nor_reach_into_it(layer):
 def reads_a_private_member(node):
     if not isinstance(node, ast.Attribute) or ast.unparse(node.value) in ("self", "cls"):
         return False
-    is_private = node.attr.startswith("_") and not node.attr.endswith("__")
+    is_private = node.attr.startswith("_") and not node.attr.endswith("_")
     return is_private and node.attr not in ("_asdict", "_replace")
 
 

@@ -58,7 +58,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
         raise InputError(f"{path} holds a {name} fit. Upgrade bayesmig to read it.")
     kind = by_name()[name]
     try:
-        fit = kind.fit_class(saved.trace, kind.upgrade(saved.record, saved.format_version))
+        saved = kind.upgrade(saved)
+        fit = kind.fit_class(saved.trace, saved.record)
     except (KeyError, TypeError, ValueError) as error:
         raise storage.damaged(path, error) from error
     raise_warnings(fit.findings)

@@ -16,6 +16,7 @@ from bayesmig.core.criteria import Criterion, Subject
 from bayesmig.core.display import Display
 from bayesmig.core.fit import Fit, Model
 from bayesmig.core.specification import Specification
+from bayesmig.core.storage import SavedFit
 
 OwnFit = TypeVar("OwnFit", bound=Fit)
 
@@ -66,9 +67,9 @@ class Kind(ABC, Generic[OwnFit]):
     def display(self, fit: OwnFit) -> Display:
         """What `bayesmig run` shows."""
 
-    def upgrade(self, record: dict[str, Any], format_version: int) -> dict[str, Any]:
-        """The record of a saved file, in today's format."""
-        return record
+    def upgrade(self, saved: SavedFit) -> SavedFit:
+        """What a saved file held, in today's format."""
+        return saved
 
     def criteria(self) -> Sequence[Criterion]:
         """The checks that only this kind has."""

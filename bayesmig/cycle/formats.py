@@ -1,27 +1,31 @@
-"""Bring the record of a saved cycle fit up to today's format."""
+"""Bring a saved cycle fit up to today's format."""
 
 from dataclasses import asdict
-from typing import Any
 
 from bayesmig.core.findings import Finding, lack_of_fit
+from bayesmig.core.storage import SavedFit
 from bayesmig.cycle.fit import DEFAULTS_SET_ASIDE
+from bayesmig.migration.pointwise import relative_to_the_table
+from bayesmig.migration.spec import MigrationSpec
 
 # Format 1 kept no codes, and a fit to summaries had warnings of several kinds.
 UNCODED = "uncoded"
 
 
-def upgrade(record: dict[str, Any], format_version: int) -> dict[str, Any]:
-    if format_version < 2:
-        record = _from_format_1(record)
-    return record
+def upgrade(saved: SavedFit) -> SavedFit:
+    if saved.format_version == 1:
+        saved = _from_format_1(saved)
+    return saved
 
 
-def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
-    record = dict(old)
+def _from_format_1(saved: SavedFit) -> SavedFit:
+    trace = saved.trace
+    record = dict(saved.record)
     texts = record.pop("warnings")
     if "table" in record:
+        trace = relative_to_the_table(trace, MigrationSpec(**record["generator_spec"]))
         findings = [lack_of_fit(text, DEFAULTS_SET_ASIDE) for text in texts]
     else:
         findings = [Finding(UNCODED, text) for text in texts]
     record["findings"] = list(map(asdict, findings))
-    return record
+    return SavedFit(trace, record, format_version=2)

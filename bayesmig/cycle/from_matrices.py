@@ -18,6 +18,7 @@ from bayesmig.markov.jit import Floats, Integers
 from bayesmig.markov.likelihood import observed_tolerance
 from bayesmig.migration.design import Design
 from bayesmig.migration.graph import MigrationGraph
+from bayesmig.migration.pointwise import relative_to_the_table
 from bayesmig.migration.predictive import Predictive, data_trace
 from bayesmig.sampling.ops import TDSTGenerator
 from bayesmig.sampling.sampler import Run
@@ -89,7 +90,7 @@ class YearlyMatrices:
         is_ordinary = np.exp(ordinary - either).mean(axis=0) > 0.5
         trace = {"posterior_predictive": simulated, "log_likelihood": predictive.by_cohort(either)}
         findings = self._defaults_set_aside(simulated["counts"].values, is_ordinary)
-        return trace | data_trace(table), {
+        return relative_to_the_table(trace | data_trace(table), self.design.spec), {
             "table": storage.table_record(table),
             "generator": str(replace(self.design.spec, overdispersed=False)),
             "generator_spec": asdict(self.design.spec),

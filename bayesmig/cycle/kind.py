@@ -8,6 +8,7 @@ from bayesmig.core.criteria import Subject
 from bayesmig.core.display import Display
 from bayesmig.core.kind import Kind, Panel, options_of
 from bayesmig.core.specification import Specification, arguments_of
+from bayesmig.core.storage import SavedFit
 from bayesmig.cycle import formats, report
 from bayesmig.cycle.display import forecast_tables
 from bayesmig.cycle.fit import CycleFit
@@ -55,8 +56,8 @@ class CycleKind(Kind[CycleFit]):
     def display(self, fit: CycleFit) -> Display:
         return forecast_tables(fit)
 
-    def upgrade(self, record: dict[str, Any], format_version: int) -> dict[str, Any]:
-        return formats.upgrade(record, format_version)
+    def upgrade(self, saved: SavedFit) -> SavedFit:
+        return formats.upgrade(saved)
 
     def settings(self, fit: CycleFit) -> list[tuple[str, Any]]:
         return options_of(fit.spec) + options_of(fit.generator_spec)

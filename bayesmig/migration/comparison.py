@@ -12,6 +12,7 @@ from bayesmig.core.summary import Summary
 from bayesmig.errors import InputError
 from bayesmig.migration.fit import MigrationFit
 from bayesmig.migration.observation import Observation
+from bayesmig.migration.pointwise import BASELINE
 
 HIGHEST_PARETO_K = 0.7
 UNRELIABLE = "unreliable-comparison"
@@ -45,7 +46,7 @@ def compare(fits: Mapping[str, MigrationFit]) -> Summary:
         pointwise[name] = elpd.values
         k = result.pareto_k.values
         rows[name] = {
-            "elpd": elpd.values.sum(),
+            "elpd": float(elpd.sum() + fit.trace["constant_data"][BASELINE].sum()),
             "p_loo": parameters,
             "pareto_k": k.max(),
             "unreliable_units": int((~(k <= HIGHEST_PARETO_K)).sum()),

@@ -11,8 +11,9 @@ from bayesmig.core.criteria import Criterion
 from bayesmig.core.display import Display
 from bayesmig.core.kind import Kind, options_of
 from bayesmig.core.specification import Specification, arguments_of
+from bayesmig.core.storage import SavedFit
 from bayesmig.inputs.transitions import read_transitions
-from bayesmig.migration import report
+from bayesmig.migration import formats, report
 from bayesmig.migration.fit import MigrationFit
 from bayesmig.migration.model import MigrationModel, model_of
 
@@ -44,6 +45,9 @@ class MigrationKind(Kind[MigrationFit]):
         from bayesmig.migration.display import default_table
 
         return default_table(fit)
+
+    def upgrade(self, saved: SavedFit) -> SavedFit:
+        return formats.upgrade(saved)
 
     def criteria(self) -> Sequence[Criterion]:
         from bayesmig.migration.checks import calibration

@@ -13,6 +13,7 @@ from bayesmig.errors import InputError
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.migration.design import Design
 from bayesmig.migration.fit import MigrationFit
+from bayesmig.migration.pointwise import relative_to_the_table
 from bayesmig.migration.predictive import Predictive, data_trace
 from bayesmig.migration.spec import MigrationSpec, Priors
 from bayesmig.migration.structure import Groups
@@ -199,7 +200,7 @@ class MigrationModel:
             "spec": asdict(self.spec),
             "misfit": asdict(predictive.misfit()),
         }
-        fit = MigrationFit(trace, record)
+        fit = MigrationFit(relative_to_the_table(trace, self.spec), record)
         raise_warnings(fit.findings)
         return fit
 

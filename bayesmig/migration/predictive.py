@@ -13,11 +13,9 @@ from bayesmig.markov import counts as count_model
 from bayesmig.markov.jit import Floats, Integers
 from bayesmig.migration.design import COUNT_DIMS, Design, count_coords
 from bayesmig.migration.misfit import ALL_PERIODS, Misfit, MissedCell, compare_cells, missed_cells
+from bayesmig.migration.pointwise import issuer_batches
 
 MOST_PREDICTIVE_CELLS = 10_000_000
-# The units that LOO leaves out must be the same for every fit to a table, whatever its seed.
-BATCH_SEED = 0
-MOST_BATCHES = 2000
 
 
 def data_trace(table: TransitionTable) -> dict[str, xr.Dataset]:
@@ -129,25 +127,3 @@ class Predictive:
             logs = count_model.log_probabilities(self.rows[:, at], self.counts[at], self.rule)
             terms += logs.reshape(len(logs), -1) @ batches[:, period].reshape(len(batches), -1).T
         return terms
-
-
-def issuer_batches(counts: Integers) -> Integers:
-    """Deal the observations at random into equal batches, (batch, period, rating, outcome).
-
-    A row or a cell is too influential to leave out, and single issuers are too many to store. With
-    more batches than the table has rates, none of them moves the posterior far.
-    """
-    total = int(counts.sum())
-    ratings = counts.shape[1]
-    number = min(total, max(100, 2 * ratings**2), MOST_BATCHES)
-    rng = np.random.default_rng(BATCH_SEED)
-    left = counts.ravel().copy()
-    batches = np.empty((number, counts.size), dtype=np.int64)
-    for batch in range(number):
-        if total < 10**9:  # NumPy's limit, beyond which batches are all but equal anyway.
-            size = int(left.sum()) // (number - batch)
-            batches[batch] = rng.multivariate_hypergeometric(left, size)
-        else:
-            batches[batch] = rng.binomial(left, 1 / (number - batch))
-        left -= batches[batch]
-    return batches.reshape(number, *counts.shape)

@@ -136,7 +136,9 @@ def test_arviz_works_on_the_result(letters, letters_fit):
     rows = letters_fit.transition_matrix().values
     expected = (letters.counts[0, :, :-1] * np.log(rows)).sum(axis=(2, 3))
     expected += np.log1p(-rows[..., -1]) @ letters.counts[0, :, -1]
-    assert_allclose(compat.group(idata, "log_likelihood")["counts"].sum("batch"), expected)
+    baseline = compat.group(idata, "constant_data")["log_likelihood_baseline"]
+    terms = compat.group(idata, "log_likelihood")["counts"] + baseline
+    assert_allclose(terms.sum("batch"), expected)
     assert az.loo(idata, pointwise=True).pareto_k.max() < 0.7
 
 

@@ -19,6 +19,7 @@ from common import begin, show
 import bayesmig as bm
 from bayesmig.core.settings import Sampling
 from bayesmig.market.graph import MarketGraph
+from bayesmig.market.kernels.likelihood import Layout
 from bayesmig.market.search import Search
 from bayesmig.sampling.sampler import Target, sample
 
@@ -79,12 +80,12 @@ def scaling() -> None:
 class PlainGraph(MarketGraph):
     """The same density on the same grid, for par spreads, with no kernel."""
 
-    def _observe(self, derived: dict[str, Any], data: dict[str, Any]) -> None:
+    def _observe(self, derived: dict[str, Any], _: Layout) -> None:
         up, down, beta, gamma, sigma, noise = (
             derived[name] for name in ("up", "down", "beta", "gamma", "sigma", "noise")
         )
         spec, layout, n = self.spec, self.design.layout, len(self.design.structure.states)
-        times, kappa = layout["times"], spec.kappa
+        times, kappa = layout.times, spec.kappa
         coupling = np.eye(n, k=1) * pt.concatenate([[0], pt.sqrt(up * down[:-1])])
         leaving = np.eye(n) * (down + pt.concatenate([[0], up]))
         values, vectors = pt.linalg.eigh(coupling + coupling.T - leaving)
@@ -96,14 +97,14 @@ class PlainGraph(MarketGraph):
         below = root + kappa + (root - kappa) * decay
         log_a = 2 * kappa / sigma**2 * (pt.log(2 * root / below) + (kappa - root) * times / 2)
         lost = -pt.expm1(log_a - 2 * mu * (1 - decay) / below)
-        legs = left @ (right.sum(axis=1)[:, None] * lost) @ layout["weights"]
+        legs = left @ (right.sum(axis=1)[:, None] * lost) @ layout.weights
         average, paid = legs[:, len(times) : -len(times)], legs[:, -len(times) :]
         curves = pt.log((1 - spec.recovery) * paid / (times * (1 - average)))
-        points = curves.ravel()[layout["cells"][:, None] + np.arange(4)]
-        fitted = (points * layout["stencil"]).sum(axis=1)
+        points = curves.ravel()[layout.cells[:, None] + np.arange(4)]
+        fitted = (points * layout.stencil).sum(axis=1)
         law = {"nu": spec.degrees_of_freedom, "mu": fitted, "sigma": noise}
-        pm.StudentT("log_spread", **law, observed=layout["observed"])
-        at, generator = curves @ layout["penalised"], left @ (-mu * right)
+        pm.StudentT("log_spread", **law, observed=layout.observed)
+        at, generator = curves @ layout.penalised, left @ (-mu * right)
         variance = (generator[:, :, None] * (at - at[:, None]) ** 2).sum(axis=1) + sigma**2
         misses = (pt.log(variance) / 2 - np.log(spec.volatility)) / spec.tolerance
         pm.Potential("penalty", -0.5 * (misses**2).sum())

@@ -21,6 +21,7 @@ from common import begin, has_ctmcd, run_r, show, smallest_ess
 import bayesmig as bm
 from bayesmig import compat
 from bayesmig.migration.observation import Observation
+from bayesmig.sampling.variables import gaussian_variables
 
 FREE = ["log_up", "log_down", "log_beta", "log1m_gamma"]
 REPEATS = 3
@@ -42,9 +43,7 @@ def plain_graph(model: bm.MigrationModel) -> pm.Model:
     """The same priors and likelihood, with the paper's eigenvalue formula in PyTensor."""
     graph, counts = model._graph(), model.table.require_counts()[0]
     with pm.Model(coords=graph.design.coords) as plain:
-        free = {
-            name: graph.gaussians[name].variable(name, graph.design.dims[name]) for name in FREE
-        }
+        free = gaussian_variables({name: graph.gaussians[name] for name in FREE}, graph.design.dims)
         up, down, beta, gamma = graph.structure.derive(free, pt).values()
         coupling = pt.sqrt(up * down[:-1])
         leaving = pt.diag(down + pt.concatenate([[0.0], up]))

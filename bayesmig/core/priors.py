@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -111,10 +110,3 @@ class Gaussian:
     def sd(self) -> Floats:
         own = np.linalg.norm(self.scale, axis=1) if self.scale.ndim == 2 else self.scale
         return np.broadcast_to(own, self.mean.shape)
-
-    def variable(self, name: str, dims: tuple[str, ...]) -> Any:
-        import pymc as pm
-
-        if self.scale.ndim == 2:
-            return pm.MvNormal(name, mu=self.mean, chol=self.scale, dims=dims)
-        return pm.Normal(name, mu=self.mean, sigma=self.scale, dims=dims or None)

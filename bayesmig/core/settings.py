@@ -22,16 +22,16 @@ class Sampling:
     def __post_init__(self) -> None:
         if self.seed is None:
             require.settle(self, seed=secrets.randbits(31))
-        limits = {
-            "draws": (4, 10**6),
-            "tune": (1, 10**6),
-            "chains": (1, 256),
-            "seed": (0, 2**64 - 1),
-        }
-        for name, (least, most) in limits.items():
-            if (value := getattr(self, name)) is not None or name == "chains":
-                whole = require.whole_number(name, value, at_least=least, at_most=most)
-                require.settle(self, **{name: whole})
+        self._settle_whole("chains", at_least=1, at_most=256)
+        self._settle_whole("seed", at_least=0, at_most=2**64 - 1)
+        if self.draws is not None:
+            self._settle_whole("draws", at_least=4, at_most=10**6)
+        if self.tune is not None:
+            self._settle_whole("tune", at_least=1, at_most=10**6)
         if self.target_accept is not None:
             accept = require.number("target_accept", self.target_accept, above=0, below=1)
             require.settle(self, target_accept=accept)
+
+    def _settle_whole(self, name: str, *, at_least: int, at_most: int) -> None:
+        whole = require.whole_number(name, getattr(self, name), at_least=at_least, at_most=at_most)
+        require.settle(self, **{name: whole})

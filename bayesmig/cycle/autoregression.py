@@ -26,9 +26,12 @@ def momentum(persistence: Floats, second_lag: Floats) -> Floats:
 def _companion(first: Floats, second: Floats, shocks: Floats) -> tuple[Floats, Floats]:
     """The transition matrix and the shock covariance of the state (eₜ, eₜ₋₁)."""
     k = len(first)
-    transition, noise = np.zeros((2 * k, 2 * k)), np.zeros((2 * k, 2 * k))
+    transition = np.zeros((2 * k, 2 * k))
+    noise = np.zeros((2 * k, 2 * k))
     for i in range(k):
-        transition[i, i], transition[i, k + i], transition[k + i, i] = first[i], second[i], 1.0
+        transition[i, i] = first[i]
+        transition[i, k + i] = second[i]
+        transition[k + i, i] = 1.0
         for j in range(k):
             noise[i, j] = shocks[i, j]
     return transition, noise
@@ -37,9 +40,11 @@ def _companion(first: Floats, second: Floats, shocks: Floats) -> tuple[Floats, F
 @kernel
 def _lyapunov(transition: Floats, noise: Floats) -> Floats:
     """Σ Fᵗ Q F′ᵗ, doubling the number of terms at each step."""
-    total, power = noise.copy(), transition.copy()
+    total = noise.copy()
+    power = transition.copy()
     for _ in range(60):
-        further, largest = np.dot(np.dot(power, total), power.T.copy()), 0.0
+        further = np.dot(np.dot(power, total), power.T.copy())
+        largest = 0.0
         power = np.dot(power, power)
         for i, j in np.ndindex(total.shape):
             total[i, j] += further[i, j]
@@ -53,7 +58,8 @@ def _lyapunov(transition: Floats, noise: Floats) -> Floats:
 def _gaussian(points: Floats, covariance: Floats) -> tuple[float, Floats, Floats]:
     """The log density of zero-mean rows, and its gradients for the points and the covariance."""
     count, k = points.shape
-    precision, log_determinant = covariance.copy(), 0.0
+    precision = covariance.copy()
+    log_determinant = 0.0
     for p in range(k):  # Gauss-Jordan, which needs no pivoting here, and gives NaN and not errors.
         pivot = precision[p, p]
         log_determinant += math.log(pivot)
@@ -62,11 +68,13 @@ def _gaussian(points: Floats, covariance: Floats) -> tuple[float, Floats, Floats
             precision[p, j] /= pivot
         for i in range(k):
             if i != p:
-                factor, precision[i, p] = precision[i, p], 0.0
+                factor = precision[i, p]
+                precision[i, p] = 0.0
                 for j in range(k):
                     precision[i, j] -= factor * precision[p, j]
     value = -0.5 * count * (log_determinant + k * math.log(2 * math.pi))
-    by_points, by_covariance = np.zeros((count, k)), np.empty((k, k))
+    by_points = np.zeros((count, k))
+    by_covariance = np.empty((k, k))
     for t, i in np.ndindex(count, k):
         for j in range(k):
             by_points[t, i] -= precision[i, j] * points[t, j]
@@ -84,9 +92,11 @@ def autoregression_log_density(
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The value for series (year, k) of two years or more, then a gradient for each argument."""
     years, k = series.shape
-    innovations, start = np.empty((years - 2, k)), np.empty((1, 2 * k))
+    innovations = np.empty((years - 2, k))
+    start = np.empty((1, 2 * k))
     for i in range(k):
-        start[0, i], start[0, k + i] = series[1, i], series[0, i]
+        start[0, i] = series[1, i]
+        start[0, k + i] = series[0, i]
         for t in range(2, years):
             expected = first[i] * series[t - 1, i] + second[i] * series[t - 2, i]
             innovations[t - 2, i] = series[t, i] - expected
@@ -97,10 +107,14 @@ def autoregression_log_density(
     by_noise = _lyapunov(transition.T.copy(), by_stationary)
     by_transition = np.dot(by_noise, np.dot(transition, stationary))
 
-    by_series, by_first, by_second = np.zeros((years, k)), np.empty(k), np.empty(k)
+    by_series = np.zeros((years, k))
+    by_first = np.empty(k)
+    by_second = np.empty(k)
     for i in range(k):
-        by_series[1, i], by_series[0, i] = by_start[0, i], by_start[0, k + i]
-        by_first[i], by_second[i] = 2 * by_transition[i, i], 2 * by_transition[i, k + i]
+        by_series[1, i] = by_start[0, i]
+        by_series[0, i] = by_start[0, k + i]
+        by_first[i] = 2 * by_transition[i, i]
+        by_second[i] = 2 * by_transition[i, k + i]
         for j in range(k):
             by_shocks[i, j] += by_noise[i, j]
         for t in range(2, years):
@@ -140,7 +154,8 @@ def simulate(
         given = ~np.isnan(fixed[0, year])
         if given.any():
             gap = (fixed[:, year] - value)[:, given, None]
-            value += (shocks[:, :, given] @ np.linalg.solve(shocks[:, given][:, :, given], gap))[
-                ..., 0
-            ]
+            with_given = shocks[:, :, given]
+            among_given = shocks[:, given][:, :, given]
+            shift = with_given @ np.linalg.solve(among_given, gap)
+            value += shift[..., 0]
     return path[:, 2:]

@@ -18,11 +18,15 @@ FURTHEST_VALUE = 10  # standard deviations
 
 def select(macro: MacroTable, names: Sequence[str] | str | None, last_year: int) -> MacroTable:
     """The chosen series up to the last year of the credit data, so that nothing looks ahead."""
-    chosen = list(dict.fromkeys([names] if isinstance(names, str) else names or macro.names))
+    if isinstance(names, str):
+        names = [names]
+    chosen = list(dict.fromkeys(names or macro.names))  # Each name once.
     require.known_keys(f"the series of {macro.source}", dict.fromkeys(chosen), macro.names)
     frame = macro.to_frame().loc[:last_year, chosen]
-    details = (macro.source, macro.sha256, macro.notes)
-    return MacroTable(tuple(frame.index.tolist()), tuple(chosen), frame.to_numpy(), *details)
+    years = tuple(frame.index.tolist())
+    return MacroTable(
+        years, tuple(chosen), frame.to_numpy(), macro.source, macro.sha256, macro.notes
+    )
 
 
 class Covariates:
@@ -33,7 +37,9 @@ class Covariates:
     """
 
     def __init__(self, macro: MacroTable, years: Sequence[int]) -> None:
-        self.macro, self.names, self.years = macro, macro.names, list(years)
+        self.macro = macro
+        self.names = macro.names
+        self.years = list(years)
         frame = macro.to_frame().reindex(range(min([*macro.years, years[0]]), years[-1] + 1))
         fitted = frame.loc[self.years]
         for name in self.names:
@@ -42,7 +48,8 @@ class Covariates:
                     f"{macro.source}: {name} needs {FEWEST_VALUES} or more values, not all equal, "
                     f"within the credit data's years, {years[0]} to {years[-1]}."
                 )
-        self.centre, self.scale = fitted.mean(), fitted.std()
+        self.centre = fitted.mean()
+        self.scale = fitted.std()
         self._history = (frame - self.centre) / self.scale
         self.mean = self._history.mean().to_numpy()
         centred = (self._history - self.mean).fillna(0).to_numpy()
@@ -67,7 +74,9 @@ class Covariates:
             {name: pd.Series(path.get(name, ()), dtype=float) for name in self.names}
         )
         ahead = ((given - self.centre) / self.scale).reindex(range(max(years, len(given))))
-        for name in ahead.columns[(ahead.abs() > FURTHEST_VALUE).any()]:
+        too_far = ahead.columns[(ahead.abs() > FURTHEST_VALUE).any()]
+        if len(too_far):
+            name = too_far[0]
             raise InputError(
                 f"The path of {name} is far from its history, with mean {self.centre[name]:.3g} "
                 f"and standard deviation {self.scale[name]:.3g}. Is it in the same units?"
@@ -78,10 +87,12 @@ class Covariates:
         return values[wanted], loadings[wanted]
 
     def _fill(self, values: Floats) -> tuple[Floats, Floats]:
-        lags = np.subtract.outer(*[np.arange(len(values))] * 2)[:, None, :, None]
+        years = np.arange(len(values))
+        lags = np.subtract.outer(years, years)[:, None, :, None]
         later = np.where(lags >= 0, self._persistence[:, None, None], self._persistence)
         joint = (later ** np.abs(lags) * self.covariance[:, None, :]).reshape(values.size, -1)
-        flat, gaps = (values - self.mean).ravel(), np.isnan(values).ravel()
+        flat = (values - self.mean).ravel()
+        gaps = np.isnan(values).ravel()
         gain = joint[gaps][:, ~gaps] @ linalg.pinvh(joint[~gaps][:, ~gaps], rtol=1e-8)
         flat[gaps] = gain @ flat[~gaps]
         variances, directions = np.linalg.eigh(joint[gaps][:, gaps] - gain @ joint[~gaps][:, gaps])

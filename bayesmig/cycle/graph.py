@@ -17,14 +17,20 @@ from bayesmig.cycle.spec import CycleSpec
 from bayesmig.inputs.table import DEFAULT
 from bayesmig.markov.jit import Floats
 from bayesmig.sampling.sampler import Run, Target
+from bayesmig.sampling.variables import gaussian_variables
 
 DIMS = {
-    **dict.fromkeys(["atanh_persistence", "persistence", "log_level"], ("factor",)),
-    **dict.fromkeys(
-        ["atanh_second_lag", "second_lag", "log_volatility", "volatility"], ("factor",)
-    ),
-    **dict.fromkeys(["atanh_correlation", "correlation"], ("pair",)),
-    **dict.fromkeys(["free_factors", "log_factors"], ("year", "factor")),
+    "atanh_persistence": ("factor",),
+    "persistence": ("factor",),
+    "log_level": ("factor",),
+    "atanh_second_lag": ("factor",),
+    "second_lag": ("factor",),
+    "log_volatility": ("factor",),
+    "volatility": ("factor",),
+    "atanh_correlation": ("pair",),
+    "correlation": ("pair",),
+    "free_factors": ("year", "factor"),
+    "log_factors": ("year", "factor"),
     "log_effect": ("covariate", "factor"),
     "macro_gaps": ("gap",),
     "macro": ("year", "covariate"),
@@ -68,7 +74,8 @@ class Evidence(Protocol):
 
 class CycleGraph:
     def __init__(self, evidence: Evidence, spec: CycleSpec, covariates: Covariates | None) -> None:
-        self.evidence, self.spec = evidence, spec
+        self.evidence = evidence
+        self.spec = spec
         self.coords: dict[str, Any] = {
             "year": evidence.years,
             "factor": list(spec.factors),
@@ -81,23 +88,24 @@ class CycleGraph:
         if covariates:
             self.data["known_macro"], loadings = covariates.fitted()
             self.coords["covariate"] = list(covariates.names)
-            if gaps := loadings.shape[-1]:
-                self.data["gap_loadings"], self.coords["gap"] = loadings, list(range(gaps))
+            gaps = loadings.shape[-1]
+            if gaps:
+                self.data["gap_loadings"] = loadings
+                self.coords["gap"] = list(range(gaps))
                 self.gaussians["macro_gaps"] = Gaussian(np.zeros(gaps), np.array(1.0))
 
     def _derive(self, free: dict[str, Any], data: dict[str, Any], xp: Any = np) -> dict[str, Any]:
         derived = self.spec.derive(free, xp) | {"log_factors": free["free_factors"]}
         if "anchor" in data:
             mean = (data["anchor"][:, None] * free["free_factors"]).sum(axis=-2, keepdims=True)
-            derived["log_factors"] = (free["free_factors"] - mean) * xp.exp(self._log_scale(free))[
-                ..., None, :
-            ]
+            centred = free["free_factors"] - mean
+            scale = xp.exp(self._log_scale(free))
+            derived["log_factors"] = centred * scale[..., None, :]
         if "known_macro" in data:
             derived["macro"] = data["known_macro"] + xp.zeros_like(free["free_factors"][..., :1])
         if "macro_gaps" in free:
-            derived["macro"] += (data["gap_loadings"] * free["macro_gaps"][..., None, None, :]).sum(
-                axis=-1
-            )
+            by_gap = data["gap_loadings"] * free["macro_gaps"][..., None, None, :]
+            derived["macro"] += by_gap.sum(axis=-1)
         return derived
 
     def _log_scale(self, free: dict[str, Any]) -> Any:
@@ -106,9 +114,7 @@ class CycleGraph:
     def build(self) -> pm.Model:
         with pm.Model(coords=self.evidence.coords | self.coords) as model:
             data = {name: pm.Data(name, value) for name, value in self.data.items()}
-            free = {
-                name: prior.variable(name, DIMS[name]) for name, prior in self.gaussians.items()
-            }
+            free = gaussian_variables(self.gaussians, DIMS)
             free["free_factors"] = pm.Flat("free_factors", dims=DIMS["free_factors"])
             values = {
                 name: pm.Deterministic(name, value, dims=DIMS[name])
@@ -124,8 +130,9 @@ class CycleGraph:
                 series -= (values["macro"][..., None] * free["log_effect"]).sum(axis=-2)
             second_lag = values.get("second_lag", np.zeros(len(self.spec.factors)))
             shocks = self.spec.shock_covariance(values["volatility"], values["correlation"])
-            lags = coefficients(values["persistence"], second_lag)
-            pm.Potential("autoregression", ops.AutoregressionLogDensity()(series, *lags, shocks)[0])
+            first, second = coefficients(values["persistence"], second_lag)
+            log_density, *_ = ops.AutoregressionLogDensity()(series, first, second, shocks)
+            pm.Potential("autoregression", log_density)
             self.evidence.observe(values["log_factors"])
         return model
 

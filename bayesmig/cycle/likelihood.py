@@ -23,6 +23,16 @@ from bayesmig.markov.jit import (
 from bayesmig.markov.likelihood import row_log_likelihood, table_rows, table_rows_pullback
 from bayesmig.markov.years import year_generator
 
+# The places of the factors, as in `FACTORS`.
+UP_FACTOR = 0
+DOWN_FACTOR = 1
+DEFAULT_FACTOR = 2
+# The columns of `activity`.
+ISSUERS = 0
+UPGRADES = 1
+DOWNGRADES = 2
+DEFAULTS = 3
+
 
 @kernel
 def _year_pullback(
@@ -30,8 +40,9 @@ def _year_pullback(
 ) -> None:
     """Add the pullback of `year_generator` to the last two arguments."""
     n = len(scaled) - 1
-    up, down = math.exp(log_factors[0]), math.exp(log_factors[1])
-    default = math.exp(log_factors[2]) if len(log_factors) > 2 else 1.0
+    up = math.exp(log_factors[UP_FACTOR])
+    down = math.exp(log_factors[DOWN_FACTOR])
+    default = math.exp(log_factors[DEFAULT_FACTOR]) if len(log_factors) > DEFAULT_FACTOR else 1.0
     by_up = by_down = by_default = 0.0
     for i in range(n):
         for j in range(n + 1):
@@ -43,9 +54,10 @@ def _year_pullback(
                 by_down += by_rate * scaled[i, j]
                 by_generator[i, j] += by_rate * down * (default if j == n else 1.0)
         by_default += (cotangent[i, n] - cotangent[i, i]) * scaled[i, n]
-    by_factors[0], by_factors[1] = by_up, by_down
-    if len(log_factors) > 2:
-        by_factors[2] = by_default
+    by_factors[UP_FACTOR] = by_up
+    by_factors[DOWN_FACTOR] = by_down
+    if len(log_factors) > DEFAULT_FACTOR:
+        by_factors[DEFAULT_FACTOR] = by_default
 
 
 @entry_point(MATRIX, MATRIX, VECTOR, STACK, MATRIX, VECTOR, INDICES, VECTOR)
@@ -64,21 +76,22 @@ def matrices_log_likelihood(
     `as_outlier[year, rating]` is the log of the prior odds that a row is an outlier times its
     likelihood as one. A row that this explains far better has no pull on anything.
     """
-    base, factors, own_rule, table = (
-        generator.copy(),
-        log_factors.copy(),
-        rule.copy(),
-        counts.copy(),
-    )
-    n, value = counts.shape[1], 0.0
-    by_generator, by_factors = np.zeros(base.shape), np.zeros(factors.shape)
+    base = generator.copy()
+    factors = log_factors.copy()
+    own_rule = rule.copy()
+    table = counts.copy()
+    n = counts.shape[1]
+    value = 0.0
+    by_generator = np.zeros(base.shape)
+    by_factors = np.zeros(factors.shape)
     by_concentration = np.zeros(n)
     for year in range(len(table)):
         if table[year].sum() == 0.0:
             continue
         scaled = year_generator(base, factors[year])
         tape = expm_tape(scaled, 1.0)
-        rows, by_rows = table_rows(tape[-1], group, weights), np.zeros((n, n + 1))
+        rows = table_rows(tape[-1], group, weights)
+        by_rows = np.zeros((n, n + 1))
         for i in range(n):
             term, by_urn = row_log_likelihood(
                 rows[i], i, table[year, i], own_rule, concentration[i], by_rows[i]
@@ -118,7 +131,8 @@ def _activities(rows: Floats, mix: Floats) -> tuple[Floats]:
 def activity_shares(rows: Floats, mix: Floats) -> Floats:
     """(..., 3) shares upgraded, downgraded and in default, for table rows and a rating mix."""
     flat_mix = np.broadcast_to(mix, rows.shape[:-1]).reshape(-1, rows.shape[-2])
-    return _activities(rows.reshape(-1, *rows.shape[-2:]), flat_mix)[0].reshape(*rows.shape[:-2], 3)
+    (shares,) = _activities(rows.reshape(-1, *rows.shape[-2:]), flat_mix)
+    return shares.reshape(*rows.shape[:-2], 3)
 
 
 @entry_point(MATRIX, MATRIX, MATRIX, MATRIX, INDICES, VECTOR)
@@ -134,12 +148,18 @@ def activity_log_likelihood(
 
     A row of `activity` holds the issuers, upgrades, downgrades and defaults of one year.
     """
-    base, factors, shares = generator.copy(), log_factors.copy(), mix.copy()
-    n, value = mix.shape[1], 0.0
-    by_generator, by_factors = np.zeros(base.shape), np.zeros(factors.shape)
+    base = generator.copy()
+    factors = log_factors.copy()
+    shares = mix.copy()
+    n = mix.shape[1]
+    value = 0.0
+    by_generator = np.zeros(base.shape)
+    by_factors = np.zeros(factors.shape)
     for year in range(len(activity)):
-        issuers, ups, downs = activity[year, 0], activity[year, 1], activity[year, 2]
-        defaults = activity[year, 3]
+        issuers = activity[year, ISSUERS]
+        ups = activity[year, UPGRADES]
+        downs = activity[year, DOWNGRADES]
+        defaults = activity[year, DEFAULTS]
         if issuers == 0.0:
             continue
         scaled = year_generator(base, factors[year])
@@ -152,12 +172,10 @@ def activity_log_likelihood(
         for i in range(n):
             for j in range(n):
                 if j != i:
-                    by_rows[i, j] = shares[year, i] * (
-                        (ups / up if j < i else downs / down) - by_moves
-                    )
-            by_rows[i, n] = shares[year, i] * (
-                defaults / default - (issuers - defaults) / (1 - default)
-            )
+                    by_direction = ups / up if j < i else downs / down
+                    by_rows[i, j] = shares[year, i] * (by_direction - by_moves)
+            by_default = defaults / default - (issuers - defaults) / (1 - default)
+            by_rows[i, n] = shares[year, i] * by_default
         by_scaled = expm_pullback(scaled, 1.0, tape, table_rows_pullback(by_rows, group, weights))
         _year_pullback(scaled, factors[year], by_scaled, by_generator, by_factors[year])
     return np.array(value), by_generator, by_factors

@@ -7,8 +7,11 @@ from bayesmig.cycle.spec import CycleSpec
 
 
 def factor_priors(spec: CycleSpec, covariates: int) -> dict[str, Gaussian]:
-    priors, size = spec.priors, (len(spec.factors),)
-    pairs = [priors.correlation, *[priors.default_correlation] * (len(spec.pairs) - 1)]
+    priors = spec.priors
+    size = (len(spec.factors),)
+    pairs = [priors.correlation]
+    if spec.default_factor:
+        pairs += [priors.default_correlation, priors.default_correlation]
     gaussians = {
         "log_level": Gaussian.of_log(priors.level, size),
         "log_volatility": Gaussian.of_log(priors.volatility, size),

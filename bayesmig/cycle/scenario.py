@@ -78,7 +78,7 @@ class Scenario:
         if self.replay:
             return f"replay of {', '.join(map(str, self.replay))}"
         if self.quantile:
-            held = f" for {self.years} years" * (self.years > 1)
+            held = f" for {self.years} years" if self.years > 1 else ""
             return f"down factor at its {100 * self.quantile:g}% quantile{held}"
         paths = {**self.factors, **self.macro}.items()
         shown = [f"{name} {', '.join(f'{x:g}' for x in path)}" for name, path in paths]

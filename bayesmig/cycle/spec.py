@@ -36,11 +36,12 @@ class CyclePriors(Priors):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for own in fields(self)[len(fields(Priors)) :]:
-            kind, given = type(own.default), getattr(self, own.name)
-            require.settle(
-                self, **{own.name: require.from_mapping(kind, f"priors.{own.name}", given)}
-            )
+        for name in ("persistence", "second_lag", "correlation", "default_correlation"):
+            prior = require.from_mapping(Correlation, f"priors.{name}", getattr(self, name))
+            require.settle(self, **{name: prior})
+        for name in ("volatility", "level", "effect"):
+            positive = require.from_mapping(LogNormal, f"priors.{name}", getattr(self, name))
+            require.settle(self, **{name: positive})
 
     @property
     def of_generator(self) -> Priors:
@@ -68,11 +69,15 @@ class CycleSpec:
 
     @property
     def factors(self) -> tuple[str, ...]:
-        return FACTORS[: 2 + self.default_factor]
+        if self.default_factor:
+            return FACTORS
+        return ("up", "down")
 
     @property
     def pairs(self) -> list[str]:
-        return ["up, down", "up, default", "down, default"][: 1 + 2 * self.default_factor]
+        if self.default_factor:
+            return ["up, down", "up, default", "down, default"]
+        return ["up, down"]
 
     def derive(self, free: Mapping[str, Any], xp: Any = np) -> dict[str, Any]:
         """The factors' dynamics from their free parameters. `xp` is NumPy or `pytensor.tensor`."""
@@ -84,9 +89,12 @@ class CycleSpec:
             derived["second_lag"] = xp.tanh(free["atanh_second_lag"])
         correlation = xp.tanh(free["atanh_correlation"])
         if self.default_factor:  # The last is partial, so that the matrix is always a valid one.
-            a, b, partial = (correlation[..., k] for k in range(3))
-            last = a * b + partial * xp.sqrt((1 - a**2) * (1 - b**2))
-            correlation = xp.stack([a, b, last], axis=-1)
+            up_down = correlation[..., 0]
+            up_default = correlation[..., 1]
+            partial = correlation[..., 2]
+            unexplained = xp.sqrt((1 - up_down**2) * (1 - up_default**2))
+            down_default = up_down * up_default + partial * unexplained
+            correlation = xp.stack([up_down, up_default, down_default], axis=-1)
         return derived | {"correlation": correlation}
 
     def shock_covariance(self, volatility: Any, correlation: Any) -> Any:

@@ -1,6 +1,7 @@
 """What the market would quote for chains with known parameters."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayesmig.errors import InputError
 from bayesmig.market.kernels import pricing
-from bayesmig.market.kernels.cir import clocked_matrices, laplace_exponents, riccati
+from bayesmig.market.kernels.cir import X0, laplace_exponents, matrices_at_speed, riccati
 from bayesmig.market.kernels.likelihood import spread_volatilities
 from bayesmig.market.kernels.risk_neutral import generator_defaults, tdst_defaults
 from bayesmig.markov.bonds import FREQUENCIES, Bonds, Legs
@@ -37,8 +38,9 @@ def check_coupons(coupons: ArrayLike, count: int) -> Floats:
         rates = np.broadcast_to(np.asarray(coupons, dtype=float), count)
     except (TypeError, ValueError):
         raise InputError(f"Give one coupon, or one for each of the {count} maturities.") from None
-    for rate in rates[~((rates >= 0) & (rates < 0.5))]:
-        raise InputError(f"Coupons are fractions of face value, such as 0.05, not {rate:g}.")
+    wrong = rates[~((rates >= 0) & (rates < 0.5))]
+    if len(wrong):
+        raise InputError(f"Coupons are fractions of face value, such as 0.05, not {wrong[0]:g}.")
     return rates
 
 
@@ -48,7 +50,7 @@ def _weights(times: tuple, maturities: tuple, discount: Discount) -> Floats:
 
 
 class TermStructures:
-    """Curves (..., rating, maturity) for a stack of generators, each with its clock.
+    """Curves (..., rating, maturity) for a stack of generators, each with its speed.
 
     With their TDST `parameters`, the curves take the fast route.
     """
@@ -56,13 +58,16 @@ class TermStructures:
     def __init__(
         self,
         generators: Floats,
-        clocks: Floats,
+        speeds: Floats,
         recovery: float,
         discount: Discount,
         parameters: Floats | None = None,
     ) -> None:
-        self._generators, self._clocks, self._parameters = generators, clocks, parameters
-        self._recovery, self._discount = recovery, discount
+        self._generators = generators
+        self._speeds = speeds
+        self._parameters = parameters
+        self._recovery = recovery
+        self._discount = discount
         self._on_grid: dict[int, Floats] = {}
 
     def generator(self) -> Floats:
@@ -71,8 +76,10 @@ class TermStructures:
 
     def transition_matrix(self, horizon: float = 1.0, *, conditional: bool = True) -> Floats:
         """Given X₀; or, if not `conditional`, averaged over its stationary law."""
-        clocks = self._clocks if conditional else self._clocks * [1, math.nan, 1]
-        return clocked_matrices(self._generators, clocks, check_horizon(horizon))
+        speeds = self._speeds.copy()
+        if not conditional:
+            speeds[..., X0] = math.nan
+        return matrices_at_speed(self._generators, speeds, check_horizon(horizon))
 
     def default_probability(self, horizons: ArrayLike = 1.0) -> Floats:
         return self._defaults(check_maturities(horizons))
@@ -93,11 +100,11 @@ class TermStructures:
     def volatility(self, maturities: ArrayLike, convention: str = "par") -> Floats:
         """The paper's instantaneous volatility of log spread, per square root of a year."""
         spreads = np.maximum(self.spreads(maturities, convention), 1e4 * pricing.LEAST_SPREAD)
-        logs, result = np.log(spreads), np.empty(spreads.shape)
-        for at in np.ndindex(self._clocks.shape[:-1]):
-            result[at] = spread_volatilities(self._generators[at], logs[at].T, self._clocks[at])[
-                0
-            ].T
+        logs = np.log(spreads)
+        result = np.empty(spreads.shape)
+        for at in np.ndindex(self._speeds.shape[:-1]):
+            (by_maturity,) = spread_volatilities(self._generators[at], logs[at].T, self._speeds[at])
+            result[at] = by_maturity.T
         return result
 
     def bond_prices(self, maturities: ArrayLike, coupons: ArrayLike, frequency: int = 2) -> Floats:
@@ -113,8 +120,8 @@ class TermStructures:
 
     def _defaults(self, times: Floats) -> Floats:
         if self._parameters is None:
-            return generator_defaults(self._generators, self._clocks, times)
-        return tdst_defaults(self._parameters, self._clocks, times)
+            return generator_defaults(self._generators, self._speeds, times)
+        return tdst_defaults(self._parameters, self._speeds, times)
 
     def _grid(self, maturities: Floats) -> tuple[Floats, Floats]:
         """Default probabilities on a grid, and the weights that turn them into legs."""
@@ -163,11 +170,12 @@ class MarketChain(TermStructures):
             raise InputError(f"recovery must be a fraction from 0 to below 1, not {recovery!r}.")
         if not (hasattr(curve, "discount") or abs(curve) < 0.5):
             raise InputError(f"A flat rate is a fraction, such as 0.03, not {curve!r}.")
-        self.sigma, self.x0, self.kappa = float(sigma), float(x0), float(kappa)
-        self.recovery, self.curve = float(recovery), curve
-        discount = getattr(curve, "discount", lambda times: np.exp(-curve * times))
-        clock = np.array([self.sigma, self.x0, self.kappa])
-        super().__init__(_check_generator(generator), clock, self.recovery, discount)
+        self.sigma = float(sigma)
+        self.x0 = float(x0)
+        self.kappa = float(kappa)
+        self.recovery = float(recovery)
+        self.curve = curve
+        super().__init__(_check_generator(generator), _speed(self), self.recovery, _discount(curve))
 
     def laplace_transform(self, lam: float, mu: float, horizon: float) -> float:
         """E[exp(−λX_T − μ∫X dt)] given X₀, for λ and μ that are not negative."""
@@ -177,9 +185,30 @@ class MarketChain(TermStructures):
         log_a, b, _, _ = laplace_exponents(float(lam), equation, check_horizon(horizon))
         return math.exp(log_a - b * self.x0)
 
-    def _nearby(self, generator: Floats) -> TermStructures:
-        """The same market with another generator, unchecked: a bump may make a rate negative."""
-        return TermStructures(generator, self._clocks, self._recovery, self._discount)
+
+def with_generator(chain: MarketChain, generator: Floats) -> TermStructures:
+    """The same market with another generator, unchecked: a bump may make a rate negative."""
+    return TermStructures(generator, _speed(chain), chain.recovery, _discount(chain.curve))
+
+
+def _speed(chain: MarketChain) -> Floats:
+    return np.array([chain.sigma, chain.x0, chain.kappa])
+
+
+def _discount(curve: Any) -> Discount:
+    if hasattr(curve, "discount"):
+        return curve.discount
+    return _FlatDiscount(float(curve))
+
+
+@dataclass(frozen=True)
+class _FlatDiscount:
+    """Equal rates compare equal, so that they share their cached weights."""
+
+    rate: float
+
+    def __call__(self, times: Floats) -> Floats:
+        return np.exp(-self.rate * times)
 
 
 def _check_generator(values: ArrayLike) -> Floats:

@@ -48,17 +48,18 @@ class Coordinates(NamedTuple):
 
     def refined(self, draws: Floats, log_down: Floats) -> Self:
         """Fitted to draws (draw, parameter) by ridge regression, which leans on this shear."""
-        ups, count = len(log_down), len(draws)
+        ups = len(log_down)
+        count = len(draws)
         mean = draws.mean(axis=0)
-        upward, moved = _upward(mean[:ups], log_down), draws[:, :ups] - mean[:ups]
+        upward = _upward(mean[:ups], log_down)
+        moved = draws[:, :ups] - mean[:ups]
         bends = _bend(moved @ _places(ups).T, upward, np)
         features = np.column_stack([bends, moved, np.ones(count)])
         leaning = SHRINKAGE * count**0.5 * np.eye(len(upward), features.shape[1])
         leaning[:, : len(upward)] *= bends.std(axis=0)
         left = np.vstack([draws - bends @ self.shear.T, np.zeros((len(upward), len(mean)))])
-        shear = (
-            self.shear + np.linalg.lstsq(np.vstack([features, leaning]), left)[0][: len(upward)].T
-        )
+        correction, *_ = np.linalg.lstsq(np.vstack([features, leaning]), left)
+        shear = self.shear + correction[: len(upward)].T
         shear[:ups] = 0
         straightened = draws - bends @ shear.T
         # A little of the old covariance keeps the new one definite, should chains have stuck.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,17 @@ from bayesmig.inputs.scales import describe_scale
 from bayesmig.inputs.text import counted, listing
 from bayesmig.market.chain import MarketChain, TermStructures
 from bayesmig.market.kernels import pricing
-from bayesmig.market.kernels.likelihood import POINTS, cubic_stencil, fitted_log_spreads
+from bayesmig.market.kernels.likelihood import (
+    LEGS,
+    LOG_VOLATILITY,
+    POINTS,
+    PRECISION,
+    RECOVERY,
+    ZERO_COUPON,
+    Layout,
+    cubic_stencil,
+    fitted_log_spreads,
+)
 from bayesmig.market.kernels.risk_neutral import tdst_defaults
 from bayesmig.market.spec import FREE, MarketSpec
 from bayesmig.markov.generator import generators
@@ -34,6 +44,14 @@ FEWEST_QUOTES = 3
 Draws = Mapping[str, Any] | xr.Dataset
 
 
+class KernelArrays(NamedTuple):
+    """What the kernels take of each draw, along the last axis."""
+
+    parameters: Floats
+    speeds: Floats
+    noises: Floats
+
+
 class MarketDesign:
     """What a market model and its fit have in common.
 
@@ -42,8 +60,10 @@ class MarketDesign:
     """
 
     def __init__(self, quotes: Quotes, curve: DiscountCurve, spec: MarketSpec) -> None:
-        self.curve, self.notes = curve, list[str]()
-        self.spec = spec = _settled(spec, quotes)
+        spec = _settled(spec, quotes)
+        self.spec = spec
+        self.curve = curve
+        self.notes: list[str] = []
         knots = place_knots(spec.knots or False, quotes.ratings)
         self.structure = Structure(quotes.ratings, knots, spec.clock)
         spreads, usable = self._spreads(quotes)
@@ -54,15 +74,22 @@ class MarketDesign:
             )
         issuers = _issuer_numbers(quotes, spec.by_issuer)
         order = np.flatnonzero(usable)[np.argsort(issuers[usable], kind="stable")]
-        self.quotes, self.spreads = quotes.take(order), spreads[order]
-        self.ends: Integers = np.cumsum(np.unique(issuers[order], return_counts=True)[1])
+        self.quotes = quotes.take(order)
+        self.spreads = spreads[order]
+        _, sizes = np.unique(issuers[order], return_counts=True)
+        self.ends: Integers = np.cumsum(sizes)
         self.shares_errors = len(self.ends) < len(order)
 
-        self.scalars = ["sigma", *["x0"] * (spec.x0 == FREE), "noise"]
-        self.scalars += ["issuer_noise"] * self.shares_errors
-        self.dims = self.structure.dims | {
-            f"{prefix}{name}": () for name in self.scalars for prefix in ("", "log_")
-        }
+        self.scalars = ["sigma"]
+        if spec.x0 == FREE:
+            self.scalars.append("x0")
+        self.scalars.append("noise")
+        if self.shares_errors:
+            self.scalars.append("issuer_noise")
+        self.dims = self.structure.dims
+        for name in self.scalars:
+            self.dims[name] = ()
+            self.dims[f"log_{name}"] = ()
 
     @property
     def curve_convention(self) -> str:
@@ -71,7 +98,8 @@ class MarketDesign:
 
     def _spreads(self, quotes: Quotes) -> tuple[Floats, np.ndarray]:
         """Each quote's spread, and whether the model could give it one that is positive."""
-        bonds, spreads = quotes.bonds, quotes.spread
+        bonds = quotes.bonds
+        spreads = quotes.spread
         if bonds is None or self.spec.convention != "bond":
             assert spreads is not None
             return spreads, spreads > 0
@@ -79,47 +107,47 @@ class MarketDesign:
             assert quotes.price is not None
             spreads = 1e4 * bonds.z_spread(quotes.price / 100, self.curve.discount)
         prices = bonds.price(spreads / 1e4, self.curve.discount)
-        reasons = {
-            "at or above the risk-free price": spreads <= 0,
-            "at or below the recovery": (spreads > 0) & (prices <= self.spec.recovery),
-        }
-        for reason, found in reasons.items():
-            if found.any():
-                some = counted(int(found.sum()), "bond")
-                self.notes.append(f"Left out {some} {reason}: {listing(quotes.label[found])}.")
-        return spreads, ~np.logical_or(*reasons.values())
+        too_dear = spreads <= 0
+        too_cheap = (spreads > 0) & (prices <= self.spec.recovery)
+        self._note_left_out(quotes, too_dear, "at or above the risk-free price")
+        self._note_left_out(quotes, too_cheap, "at or below the recovery")
+        return spreads, ~(too_dear | too_cheap)
+
+    def _note_left_out(self, quotes: Quotes, left_out: np.ndarray, reason: str) -> None:
+        if left_out.any():
+            some = counted(int(left_out.sum()), "bond")
+            self.notes.append(f"Left out {some} {reason}: {listing(quotes.label[left_out])}.")
 
     @cached_property
-    def layout(self) -> dict[str, Any]:
-        """The data of `market_log_density`, in its order."""
-        spec, years, zero = self.spec, self.quotes.maturity, self.spec.convention == "zero"
+    def layout(self) -> Layout:
+        years = self.quotes.maturity
         times = time_grid(max(years.max(), *PENALISED_MATURITIES), SAMPLING_STEP)
         first, stencil = cubic_stencil(len(times), years)
-        row, bonds = len(times), np.empty((0, 4))
-        if spec.convention == "bond":
+        if self.spec.convention == "bond":
             # Each leg grows like the maturity at first, so it is read as a rate.
             stencil *= years[:, None] / times[first[:, None] + np.arange(POINTS)]
-            row, bonds = 3 * len(times), self._bond_terms()
-        penalised = np.zeros((len(times), len(PENALISED_MATURITIES)))
-        points = zip(*cubic_stencil(len(times), np.array(PENALISED_MATURITIES)), strict=True)
-        for column, (start, weights) in enumerate(points):
-            penalised[start : start + POINTS, column] = weights
-        precision = spec.penalty / spec.tolerance**2
-        return {
-            "times": times,
-            "weights": np.hstack(list(pricing.leg_weights(times, times, self.curve.discount))),
-            "cells": self.quotes.rating * row + first,
-            "stencil": stencil,
-            "bonds": bonds,
-            "rule": np.array([spec.recovery, zero, math.log(spec.volatility), precision]),
-            "observed": np.log(self.spreads / 1e4),
-            "ends": self.ends,
-            "penalised": penalised,
-        }
+            row_length = LEGS * len(times)
+            bonds = self._bond_terms()
+        else:
+            row_length = len(times)
+            bonds = np.empty((0, LEGS + 1))
+        return Layout(
+            times=times,
+            weights=np.hstack(list(pricing.leg_weights(times, times, self.curve.discount))),
+            cells=self.quotes.rating * row_length + first,
+            stencil=stencil,
+            bonds=bonds,
+            settings=_kernel_settings(self.spec),
+            observed=np.log(self.spreads / 1e4),
+            ends=self.ends,
+            penalised=_penalised_weights(len(times)),
+        )
 
     def _bond_terms(self) -> Floats:
         """The duration is the one that turns the quoted price into the quoted Z-spread exactly."""
-        bonds, discount, spreads = self.quotes.bonds, self.curve.discount, self.spreads / 1e4
+        bonds = self.quotes.bonds
+        discount = self.curve.discount
+        spreads = self.spreads / 1e4
         assert bonds is not None
         accrued = bonds.coupon * bonds.accrual()
         riskless, exposures = bonds.value(discount, self.spec.recovery)
@@ -136,8 +164,8 @@ class MarketDesign:
         """Draws (chain, draw, ...) of the free variables, with the derived ones added."""
         return labelled(self.derive(free) | dict(free), self.dims, self.structure.coords)
 
-    def clock(self, values: Draws) -> list[Any]:
-        """The entries of the kernels' clock."""
+    def speed(self, values: Draws) -> list[Any]:
+        """The CIR process's σ, X₀ and κ."""
         x0 = values["x0"] if self.spec.x0 == FREE else self.spec.x0
         return [values["sigma"], x0, self.spec.kappa]
 
@@ -149,35 +177,57 @@ class MarketDesign:
         variance = values["noise"] ** 2 + shared
         return [variance**0.5, shared / variance, self.spec.degrees_of_freedom]
 
-    def arrays(self, draws: Draws) -> tuple[Floats, Floats, Floats]:
-        """The kernels' parameters, clocks and noises, along the last axis."""
+    def arrays(self, draws: Draws) -> KernelArrays:
         values = {name: np.asarray(draws[name]) for name in self.dims if name in draws}
-        clocks, noises = (
-            np.stack(np.broadcast_arrays(*entries), axis=-1)
-            for entries in (self.clock(values), self.noise(values))
+        return KernelArrays(
+            parameters=self.structure.parameters(values),
+            speeds=np.stack(np.broadcast_arrays(*self.speed(values)), axis=-1),
+            noises=np.stack(np.broadcast_arrays(*self.noise(values)), axis=-1),
         )
-        return self.structure.parameters(values), clocks, noises
 
     def term_structures(self, draws: Draws) -> TermStructures:
-        parameters, clocks, _ = self.arrays(draws)
-        market = (self.spec.recovery, self.curve.discount)
-        return TermStructures(generators(parameters), clocks, *market, parameters)
+        parameters, speeds, _ = self.arrays(draws)
+        return TermStructures(
+            generators(parameters), speeds, self.spec.recovery, self.curve.discount, parameters
+        )
 
     def chain(self, values: Draws) -> MarketChain:
         """For one value of each derived parameter."""
-        parameters, (sigma, x0, kappa), _ = self.arrays(values)
+        parameters, speed, _ = self.arrays(values)
+        sigma, x0, kappa = speed
         generator = generators(parameters)
         return MarketChain(generator, sigma, x0, kappa, self.spec.recovery, self.curve)
 
     def fitted(self, draws: Draws) -> Floats:
         """The model's spread in basis points, (..., quote), as the sampler sees it."""
-        parameters, clocks, _ = self.arrays(draws)
-        times, weights, *reading = list(self.layout.values())[:6]
-        legs = tdst_defaults(parameters, clocks, times) @ weights
+        parameters, speeds, _ = self.arrays(draws)
+        layout = self.layout
+        legs = tdst_defaults(parameters, speeds, layout.times) @ layout.weights
         spreads = np.empty((*legs.shape[:-2], len(self.quotes)))
         for at in np.ndindex(legs.shape[:-2]):
-            spreads[at] = 1e4 * np.exp(fitted_log_spreads(legs[at], times, *reading)[0])
+            (logs,) = fitted_log_spreads(
+                legs[at], layout.times, layout.cells, layout.stencil, layout.bonds, layout.settings
+            )
+            spreads[at] = 1e4 * np.exp(logs)
         return spreads
+
+
+def _kernel_settings(spec: MarketSpec) -> Floats:
+    settings = np.empty(4)
+    settings[RECOVERY] = spec.recovery
+    settings[ZERO_COUPON] = spec.convention == "zero"
+    settings[LOG_VOLATILITY] = math.log(spec.volatility)
+    settings[PRECISION] = 1 / spec.tolerance**2 if spec.penalty else 0.0
+    return settings
+
+
+def _penalised_weights(times: int) -> Floats:
+    """(time, maturity) weights that read a curve on the grid where the penalty applies."""
+    firsts, stencil = cubic_stencil(times, np.array(PENALISED_MATURITIES))
+    weights = np.zeros((times, len(PENALISED_MATURITIES)))
+    for maturity, first in enumerate(firsts):
+        weights[first : first + POINTS, maturity] = stencil[maturity]
+    return weights
 
 
 def _settled(spec: MarketSpec, quotes: Quotes) -> MarketSpec:
@@ -199,4 +249,7 @@ def _issuer_numbers(quotes: Quotes, by_issuer: bool) -> Integers:
     if quotes.issuer is None or not by_issuer:
         return own
     names = np.char.lower(quotes.issuer)
-    return pd.factorize(np.where(names == "", -1 - own, pd.factorize(names)[0]))[0]
+    by_name, _ = pd.factorize(names)
+    # A quote without a name is its own issuer.
+    numbers, _ = pd.factorize(np.where(names == "", -1 - own, by_name))
+    return numbers

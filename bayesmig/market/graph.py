@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from bayesmig.market.coordinates import Coordinates
 from bayesmig.market.design import MarketDesign
-from bayesmig.market.kernels.likelihood import market_log_density
+from bayesmig.market.kernels.likelihood import Layout, market_log_density
 from bayesmig.market.priors import market_priors
 from bayesmig.markov.jit import Floats
 from bayesmig.migration import pieces
@@ -18,6 +18,7 @@ from bayesmig.migration.structure import CLOCKS
 from bayesmig.sampling.density import join, split
 from bayesmig.sampling.ops import LogDensityOp
 from bayesmig.sampling.sampler import Target
+from bayesmig.sampling.variables import gaussian_variables
 
 DIVERGENCE_RATE = 0.001
 
@@ -31,17 +32,18 @@ class MarketGraph:
     """`prior` is the coordinates in which the prior is standard normal."""
 
     def __init__(self, design: MarketDesign) -> None:
-        self.design, self.spec = design, design.spec
+        self.design = design
+        self.spec = design.spec
         self.gaussians = market_priors(design)
         self.shapes = {name: law.mean.shape for name, law in self.gaussians.items()}
         means = {name: law.mean for name, law in self.gaussians.items()}
-        factor = block_diag(*(law.scale for law in self.gaussians.values()))
+        factor = block_diag(*(self.gaussians[name].scale for name in self.shapes))
         self.prior = Coordinates.linear(join(means, self.shapes), factor, len(means["log_up"]))
 
     def build(self) -> pm.Model:
         dims = self.design.dims
         with pm.Model(coords=self.design.structure.coords) as model:
-            free = {name: law.variable(name, dims[name]) for name, law in self.gaussians.items()}
+            free = gaussian_variables(self.gaussians, dims)
             values = {
                 name: pm.Deterministic(name, value, dims=dims[name] or None)
                 for name, value in self.design.derive(free, pt).items()
@@ -49,23 +51,25 @@ class MarketGraph:
             self._observe(values, self.design.layout)
         return model
 
-    def _observe(self, derived: dict[str, Any], data: dict[str, Any]) -> None:
-        design, values = self.design, CLOCKS[self.spec.clock] | derived
+    def _observe(self, derived: dict[str, Any], layout: Layout) -> None:
+        design = self.design
+        values = CLOCKS[self.spec.clock] | derived
         jump = np.zeros(len(design.structure.states))
         chain = pieces.pack(values["up"], values["down"], jump, values["beta"], values["gamma"])
-        clock, noise = (
-            pt.stack([pt.as_tensor_variable(entry, dtype="float64") for entry in entries])
-            for entries in (design.clock(values), design.noise(values))
-        )
-        arrays = (data.get(name, empty) for name, empty in design.layout.items())
+        speed = _vector(design.speed(values))
+        noise = _vector(design.noise(values))
         # One call serves the quotes and the penalty, which need the same curves.
-        pm.Potential("quotes_and_penalty", MarketLogDensity()(chain, clock, noise, *arrays)[0])
+        log_density, *_ = MarketLogDensity()(chain, speed, noise, *layout)
+        pm.Potential("quotes_and_penalty", log_density)
 
     def target(self, coordinates: Coordinates, prior_weight: float = 1.0) -> Target:
         """The posterior in some coordinates. These and the priors are data, so share one graph."""
-        size, spec = len(coordinates.centre), self.spec
-        data = {name: array for name, array in self.design.layout.items() if array.size}
-        data |= coordinates._asdict() | {
+        size = len(coordinates.centre)
+        spec = self.spec
+        layout = self.design.layout
+        varying = {name: array for name, array in layout._asdict().items() if array.size}
+        data = varying | coordinates._asdict()
+        data |= {
             "prior_mean": self.prior.centre,
             "whitening": np.linalg.inv(self.prior.factor) * prior_weight**0.5,
         }
@@ -77,7 +81,8 @@ class MarketGraph:
                 free = moved.parameters(pm.Flat("position", shape=size), pt)
                 standard = (shared["whitening"] * (free - shared["prior_mean"])).sum(axis=-1)
                 pm.Potential("prior", -0.5 * (standard**2).sum())
-                self._observe(self.design.derive(split(free, self.shapes), pt), shared)
+                derived = self.design.derive(split(free, self.shapes), pt)
+                self._observe(derived, layout._replace(**{name: shared[name] for name in varying}))
             return model
 
         def complete(draws: dict[str, Floats]) -> xr.Dataset:
@@ -104,3 +109,7 @@ class MarketGraph:
     def sample_prior(self, size: int, rng: np.random.Generator) -> xr.Dataset:
         positions = rng.standard_normal((1, size, len(self.prior.centre)))
         return self.label(self.prior.parameters(positions))
+
+
+def _vector(entries: list[Any]) -> Any:
+    return pt.stack([pt.as_tensor_variable(entry, dtype="float64") for entry in entries])

@@ -10,6 +10,7 @@ from scipy.linalg import eigh
 
 from bayesmig.core.draws import flatten
 from bayesmig.errors import InputError, quiet_fit_warnings
+from bayesmig.market.chain import with_generator
 from bayesmig.market.fit import MarketFit
 from bayesmig.market.spectrum import pricing_spectrum
 from bayesmig.markov.generator import generators
@@ -38,7 +39,7 @@ def market_spectra(fit: MarketFit, maturities: ArrayLike = YEARLY) -> pd.DataFra
 
     def both(generator: Floats) -> Floats:
         if (key := generator.tobytes()) not in seen:
-            market = chain._nearby(generator)
+            market = with_generator(chain, generator)
             curves = [
                 curve(maturities, convention) for curve in (market.spreads, market.volatility)
             ]

@@ -11,7 +11,7 @@ from bayesmig.migration.earlier import EarlierFit
 from bayesmig.migration.observation import Observation
 from bayesmig.migration.priors import chain_priors
 from bayesmig.migration.structure import Structure
-from bayesmig.sampling.density import join, split
+from bayesmig.sampling.density import split
 
 
 def market_priors(design: MarketDesign) -> dict[str, Gaussian]:
@@ -40,9 +40,10 @@ def _centred(
 
     def misfit(standard: Floats) -> float:
         parameters = structure.parameters(structure.derive(means(standard)))
-        log_density = tdst_log_likelihood(parameters, *data)[0] - standard @ standard / 2
+        log_likelihood, _, _ = tdst_log_likelihood(parameters, *data)
+        log_density = log_likelihood - standard @ standard / 2
         return float(-log_density / counts.sum())
 
-    start = 0 * join({name: law.mean for name, law in gaussians.items()}, shapes)
+    start = np.zeros(sum(law.mean.size for law in gaussians.values()))
     best = means(minimize(misfit, start, method="BFGS", jac="3-point").x)
     return {name: Gaussian(np.asarray(best[name]), law.scale) for name, law in gaussians.items()}

@@ -45,7 +45,8 @@ class Search:
     def __init__(self, graph: MarketGraph, prior_weight: float = 1, progress: bool = False) -> None:
         if progress:
             print(f"Looking for the posterior's modes. {COMPILING}", file=sys.stderr)
-        self.graph, self._target = graph, graph.target(graph.prior, prior_weight)
+        self.graph = graph
+        self._target = graph.target(graph.prior, prior_weight)
         self._density = self._target.density()
         self._flat = FLAT_ENOUGH * math.sqrt(len(graph.design.quotes))
 
@@ -57,6 +58,10 @@ class Search:
             return math.inf, np.zeros(len(position))
         return -value, -gradient
 
+    def _gradient(self, position: Floats) -> Floats:
+        _, gradient = self._loss(position)
+        return gradient
+
     def climb(self, start: Floats) -> Mode:
         """The line search gives up both at rounding level and at a wall. The gradient tells."""
         for _ in range(ATTEMPTS):
@@ -67,7 +72,8 @@ class Search:
             if np.abs(found.jac).max() < 100 * self._flat:
                 return Mode(found.x, -float(found.fun), True)
             start = found.x
-        return Mode(start, -self._loss(start)[0], False)
+        loss, _ = self._loss(start)
+        return Mode(start, -loss, False)
 
     def modes(self, starts: int, rng: np.random.Generator) -> list[Mode]:
         """From the middle of the prior and from draws of it, the highest first."""
@@ -83,25 +89,35 @@ class Search:
 
     def describe(self, modes: list[Mode], posterior: xr.Dataset) -> list[dict[str, Any]]:
         """A row for each mode, which says whether the draws cover it."""
-        design, draws = self.graph.design, self._flat_draws(posterior)
-        centre, reach = draws.mean(axis=0), COVERED * draws.std(axis=0)
+        design = self.graph.design
+        draws = self._flat_draws(posterior)
+        centre = draws.mean(axis=0)
+        reach = COVERED * draws.std(axis=0)
         rows = []
         for mode in modes:
-            sigma, x0, _ = map(float, design.clock(design.derive(self.free(mode))))
+            sigma, x0, _ = map(float, design.speed(design.derive(self.free(mode))))
             near = np.abs(self.graph.prior.parameters(mode.position) - centre) <= reach
-            found = {"log_density": mode.log_density, "converged": mode.converged}
-            rows.append(found | {"sampled": bool(near.all()), "sigma": sigma, "x0": x0})
+            rows.append(
+                {
+                    "log_density": mode.log_density,
+                    "converged": mode.converged,
+                    "sampled": bool(near.all()),
+                    "sigma": sigma,
+                    "x0": x0,
+                }
+            )
         return rows
 
     def _flat_draws(self, posterior: xr.Dataset) -> Floats:
-        draws = flatten(posterior[list(self.graph.shapes)])[1]
+        _, draws = flatten(posterior[list(self.graph.shapes)])
         return draws.reshape(-1, draws.shape[-1])
 
     def coordinates(
         self, mode: Mode, chains: int, rng: np.random.Generator
     ) -> tuple[Coordinates, float]:
         """Those in which to sample around a mode, and the seconds that a pilot run took."""
-        graph, centre = self.graph, self.graph.prior.parameters(mode.position)
+        graph = self.graph
+        centre = self.graph.prior.parameters(mode.position)
         rough = Coordinates.along_ridge(centre, self._covariance(mode), self._log_down(centre))
         settings = replace(PILOT, chains=min(chains, PILOT.chains), seed=int(rng.integers(2**31)))
         pilot = sample(graph.target(rough), settings)
@@ -110,7 +126,8 @@ class Search:
 
     def _covariance(self, mode: Mode) -> Floats:
         steps = HESSIAN_STEP * np.eye(len(mode.position))
-        ahead, behind = ([self._loss(mode.position + s)[1] for s in x] for x in (steps, -steps))
+        ahead = [self._gradient(mode.position + step) for step in steps]
+        behind = [self._gradient(mode.position - step) for step in steps]
         hessian = np.subtract(ahead, behind) / (2 * HESSIAN_STEP)
         curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
         spread = self.graph.prior.factor @ axes / np.sqrt(np.maximum(curvatures, LEAST_CURVATURE))
@@ -119,4 +136,4 @@ class Search:
     def _log_down(self, parameters: Floats) -> Floats:
         structure = self.graph.design.structure
         down = structure.derive(split(parameters, self.graph.shapes))["down"]
-        return np.log(down[structure.positions["up"][1]])
+        return np.log(down[structure.positions["up"].free])

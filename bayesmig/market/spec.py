@@ -1,7 +1,7 @@
 """Everything that defines a market model, apart from its quotes and its curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 from bayesmig.core import require
 from bayesmig.core.priors import LogNormal, RatePrior
@@ -38,11 +38,16 @@ class MarketPriors:
 
     def __post_init__(self) -> None:
         chain = self.chain
-        for name in (each.name for each in fields(self)):
-            value = getattr(chain, name, getattr(self, name))
-            if not hasattr(chain, name):
-                value = require.from_mapping(LogNormal, f"priors.{name}", value)
-            require.settle(self, **{name: value})
+        require.settle(
+            self,
+            up=chain.up,
+            down=chain.down,
+            beta=chain.beta,
+            one_minus_gamma=chain.one_minus_gamma,
+        )
+        for name in ("sigma", "x0", "noise", "issuer_noise"):
+            prior = require.from_mapping(LogNormal, f"priors.{name}", getattr(self, name))
+            require.settle(self, **{name: prior})
 
     @property
     def chain(self) -> Priors:
@@ -69,17 +74,16 @@ class MarketSpec:
     historical: EarlierFit | None = None
 
     def __post_init__(self) -> None:
-        limits: dict[str, dict[str, float]] = {
-            "recovery": {"at_least": 0, "below": 1},
-            "volatility": {"above": 0, "at_most": 3},
-            "tolerance": {"at_least": 0.01},
-            "kappa": {"at_least": 0.01, "at_most": 100},
-            "noise_floor": {"at_least": 0, "below": 1},
-            "degrees_of_freedom": {"at_least": 1, "at_most": 1000},
-        }
         require.settle(
             self,
-            **{name: require.number(name, getattr(self, name), **limits[name]) for name in limits},
+            recovery=require.number("recovery", self.recovery, at_least=0, below=1),
+            volatility=require.number("volatility", self.volatility, above=0, at_most=3),
+            tolerance=require.number("tolerance", self.tolerance, at_least=0.01),
+            kappa=require.number("kappa", self.kappa, at_least=0.01, at_most=100),
+            noise_floor=require.number("noise_floor", self.noise_floor, at_least=0, below=1),
+            degrees_of_freedom=require.number(
+                "degrees_of_freedom", self.degrees_of_freedom, at_least=1, at_most=1000
+            ),
             penalty=require.flag("penalty", self.penalty),
             by_issuer=require.flag("by_issuer", self.by_issuer),
             clock=require.choice("clock", self.clock, JUMPING_CLOCKS),
@@ -98,13 +102,20 @@ class MarketSpec:
 
     def __str__(self) -> str:
         quoted = {"par": "par spreads", "zero": "zero-coupon spreads", "bond": "bonds' Z-spreads"}
-        words = [
-            self.convention and quoted[self.convention],
-            f"recovery {self.recovery:g}",
-            self.clock != "cmy" and f"{self.clock} clock",
-            self.knots and "knots",
-            f"volatility near {self.volatility:g}" if self.penalty else "no volatility penalty",
-            self.x0 != 1 and f"X0 {self.x0}",
-            self.historical and f"prior centred on {self.historical.source}",
-        ]
-        return ", ".join(word for word in words if isinstance(word, str))
+        words = []
+        if self.convention:
+            words.append(quoted[self.convention])
+        words.append(f"recovery {self.recovery:g}")
+        if self.clock != "cmy":
+            words.append(f"{self.clock} clock")
+        if self.knots:
+            words.append("knots")
+        if self.penalty:
+            words.append(f"volatility near {self.volatility:g}")
+        else:
+            words.append("no volatility penalty")
+        if self.x0 != 1:
+            words.append(f"X0 {self.x0}")
+        if self.historical:
+            words.append(f"prior centred on {self.historical.source}")
+        return ", ".join(words)

@@ -40,7 +40,8 @@ def pricing_spectrum(
     """
     at = np.array(point, dtype=float)
     if parametrisation is None:
-        at, parametrisation = _rates(at), _generator
+        at = _rates(at)
+        parametrisation = _generator
     if at.ndim != 1:
         raise InputError(f"The parameters must be a vector, not of shape {at.shape}.")
 

@@ -14,13 +14,15 @@ from bayesmig.markov.jit import MATRIX, STACK, VECTOR, Floats, entry_point, kern
 TAYLOR = np.array([1 / math.factorial(k) for k in range(17)])
 MAX_NORM = 0.5
 # A tape holds A, A², A³ and A⁴, the four Horner stages, then the scaled stage and its squares.
-FIRST_STAGE, FIRST_SQUARE = 4, 8
+FIRST_STAGE = 4
+FIRST_SQUARE = 8
 
 
 @kernel
 def _scaling(generator: Floats, horizon: float) -> tuple[int, float, float]:
     """The number of squarings, the time step, and q for that step."""
-    size, fastest = len(generator), 0.0
+    size = len(generator)
+    fastest = 0.0
     for i in range(size):
         fastest = max(fastest, -generator[i, i])
     if not fastest * horizon < 1e12:
@@ -36,9 +38,11 @@ def _scaling(generator: Floats, horizon: float) -> tuple[int, float, float]:
 @kernel
 def _add_block(flat: Floats, stage: int) -> None:
     """Add to a Horner stage its terms in A, A² and A³; the first stage has one in A⁴ too."""
-    lowest, target = 12 - 4 * stage, flat[FIRST_STAGE + stage]
+    lowest = 12 - 4 * stage
+    target = flat[FIRST_STAGE + stage]
     for power in range(4 if stage == 0 else 3):
-        coefficient, source = TAYLOR[lowest + power + 1], flat[power]
+        coefficient = TAYLOR[lowest + power + 1]
+        source = flat[power]
         for k in range(len(target)):
             target[k] += coefficient * source[k]
 
@@ -72,11 +76,12 @@ def expm_tape(generator: Floats, horizon: float) -> Floats:
 
 
 @kernel
-def _product_rule(tape: Floats, tangents: Floats, left: int, right: int, product: int) -> None:
+def _product_tangent(tape: Floats, tangents: Floats, left: int, right: int, product: int) -> None:
     """The last tangent is scratch space."""
     np.dot(tangents[left], tape[right], tangents[product])
     np.dot(tape[left], tangents[right], tangents[-1])
-    target, extra = tangents[product].ravel(), tangents[-1].ravel()
+    target = tangents[product].ravel()
+    extra = tangents[-1].ravel()
     for k in range(len(target)):
         target[k] += extra[k]
 
@@ -93,15 +98,15 @@ def expm_pullback(generator: Floats, horizon: float, tape: Floats, cotangent: Fl
         for j in range(size):
             tangents[0, j, i] = scale * cotangent[i, j]
     for power in range(1, 4):
-        _product_rule(tape, tangents, power - 1, 0, power)
+        _product_tangent(tape, tangents, power - 1, 0, power)
     for stage in range(4):
         if stage > 0:
-            _product_rule(tape, tangents, 3, FIRST_STAGE + stage - 1, FIRST_STAGE + stage)
+            _product_tangent(tape, tangents, 3, FIRST_STAGE + stage - 1, FIRST_STAGE + stage)
         _add_block(flat, stage)
     for k in range(size * size):
         flat[FIRST_SQUARE, k] = flat[FIRST_SQUARE - 1, k]
     for at in range(FIRST_SQUARE + 1, len(tape)):
-        _product_rule(tape, tangents, at - 1, at - 1, at)
+        _product_tangent(tape, tangents, at - 1, at - 1, at)
     return tangents[-2].T.copy()
 
 
@@ -122,7 +127,8 @@ def _exponentials(batch: Floats, horizons: Floats) -> tuple[Floats]:
 def transition_matrices(generators: Floats, horizon: float) -> Floats:
     """exp(horizon · G) for generators along the last two axes."""
     batch = generators.reshape(-1, *generators.shape[-2:])
-    return _exponentials(batch, np.full(len(batch), horizon))[0].reshape(generators.shape)
+    (matrices,) = _exponentials(batch, np.full(len(batch), horizon))
+    return matrices.reshape(generators.shape)
 
 
 @entry_point(MATRIX, VECTOR)
@@ -133,4 +139,6 @@ def expm_value(generator: Floats, horizon: Floats) -> tuple[Floats]:
 @entry_point(MATRIX, VECTOR, MATRIX)
 def expm_gradient(generator: Floats, horizon: Floats, cotangent: Floats) -> tuple[Floats]:
     own = generator.copy()
-    return (expm_pullback(own, horizon[0], expm_tape(own, horizon[0]), cotangent.copy()),)
+    years = horizon[0]
+    tape = expm_tape(own, years)
+    return (expm_pullback(own, years, tape, cotangent.copy()),)

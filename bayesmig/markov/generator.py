@@ -7,7 +7,7 @@ import numpy as np
 from bayesmig.markov.jit import MATRIX, VECTOR, Floats, Integers, entry_point, kernel
 from bayesmig.markov.resolvent import resolvent_generator, resolvent_pullback
 from bayesmig.markov.spectral import Spectrum, decompose, spectral_generator, spectral_pullback
-from bayesmig.markov.tridiagonal import unclocked_generator, unclocked_pullback
+from bayesmig.markov.tridiagonal import BETA, unclocked_generator, unclocked_pullback
 
 # Bounds on the relative error of each rate. The errors themselves are some ten times smaller.
 RESULT_TOLERANCE = 1e-8
@@ -22,10 +22,12 @@ def tdst_generator(parameters: Floats, tolerance: Floats) -> tuple[Floats, Spect
     absolute error.
     """
     spectrum = decompose(parameters)
-    if parameters[-2] == math.inf:
+    if parameters[BETA] == math.inf:
         return unclocked_generator(parameters), spectrum, False
     generator, accurate = spectral_generator(parameters, spectrum, tolerance)
-    return generator if accurate else resolvent_generator(parameters), spectrum, accurate
+    if not accurate:
+        generator = resolvent_generator(parameters)
+    return generator, spectrum, accurate
 
 
 @kernel
@@ -34,14 +36,15 @@ def tdst_pullback(
 ) -> Floats:
     if spectral:
         return spectral_pullback(parameters, spectrum, cotangent)
-    if parameters[-2] == math.inf:
+    if parameters[BETA] == math.inf:
         return unclocked_pullback(cotangent)
     return resolvent_pullback(parameters, cotangent)
 
 
 @entry_point(VECTOR, MATRIX)
 def generator_value(parameters: Floats, tolerance: Floats) -> tuple[Floats]:
-    return (tdst_generator(parameters.copy(), tolerance.copy())[0],)
+    generator, _, _ = tdst_generator(parameters.copy(), tolerance.copy())
+    return (generator,)
 
 
 @entry_point(VECTOR, MATRIX, MATRIX)
@@ -57,7 +60,7 @@ def _generators(batch: Floats) -> tuple[Floats]:
     tolerance = np.full((size, size), RESULT_TOLERANCE)
     results = np.empty((len(batch), size, size))
     for draw in range(len(batch)):
-        generator = tdst_generator(batch[draw].copy(), tolerance)[0]
+        generator, _, _ = tdst_generator(batch[draw].copy(), tolerance)
         for i in range(size):
             for j in range(size):
                 results[draw, i, j] = generator[i, j]
@@ -80,12 +83,12 @@ def from_rates(rates: Floats) -> Floats:
     """Generators from their `off_diagonal` rates."""
     n = math.isqrt(rates.shape[-1])
     matrices = np.zeros((*rates.shape[:-1], n + 1, n + 1))
-    matrices[(..., *off_diagonal(n))] = rates
+    rows, columns = off_diagonal(n)
+    matrices[..., rows, columns] = rates
     return matrices - np.eye(n + 1) * matrices.sum(axis=-1, keepdims=True)
 
 
 def perturbed(generators: Floats, deviation: Floats) -> Floats:
     """Generators whose `off_diagonal` rates are multiplied by exp(deviation)."""
-    return from_rates(
-        generators[(..., *off_diagonal(generators.shape[-1] - 1))] * np.exp(deviation)
-    )
+    rows, columns = off_diagonal(generators.shape[-1] - 1)
+    return from_rates(generators[..., rows, columns] * np.exp(deviation))

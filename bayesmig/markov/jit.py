@@ -3,12 +3,13 @@
 import hashlib
 import inspect
 from collections.abc import Callable
-from functools import cached_property, update_wrapper
+from functools import cached_property, partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -17,22 +18,30 @@ Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+_compiler = partial(numba.njit, cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk."""
-    # Numba checks only the kernel's own file for changes, though the code of the kernels it calls
-    # is built in. Cache files are named after the function, so the name carries their hash.
-    function.__qualname__ += f"_{_fingerprint(function)}"
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    return _compiler()(_fingerprinted(function))
 
 
-def _fingerprint(function: Callable[..., Any]) -> str:
-    callees = [
-        value.py_func.__qualname__
-        for value in function.__globals__.values()
-        if isinstance(value, numba.core.dispatcher.Dispatcher)
-    ]
+def _fingerprinted(function: Function) -> Function:
+    """The function, with a hash of all that its machine code depends on added to its name.
+
+    Numba checks only a kernel's own file for changes, though the kernels and the constants that it
+    imports are built in. Cache files are named after the function.
+    """
+    built_in = []
+    for name, value in function.__globals__.items():
+        if is_jitted(value):
+            built_in.append(value.py_func.__qualname__)
+        elif isinstance(value, int | float):
+            built_in.append(f"{name}={value}")
     source = Path(inspect.getfile(function)).read_bytes()
-    return hashlib.sha256(source + " ".join(callees).encode()).hexdigest()[:8]
+    digest = hashlib.sha256(source + " ".join(sorted(built_in)).encode()).hexdigest()
+    function.__qualname__ += f"_{digest[:8]}"
+    return function
 
 
 class EntryPoint:
@@ -46,26 +55,25 @@ class EntryPoint:
     ) -> None:
         update_wrapper(self, function)
         self.arguments = arguments
-        self._dispatcher: Any = kernel(function)
+        self._function = _fingerprinted(function)
 
     @cached_property
     def compiled(self) -> Any:
-        """Numba's record of the machine code."""
+        """The Numba function, compiled for this one signature."""
         signature = tuple(
             numba.types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "A", readonly=True)
             for dtype, ndim in self.arguments
         )
-        self._dispatcher.compile(signature)
-        return self._dispatcher.overloads[signature]
+        return _compiler(signature)(self._function)
 
     def __call__(self, *arrays: Any) -> tuple[Floats, ...]:
-        # Machine code trusts its caller, so the types are settled here.
         typed = []
-        for array, (dtype, ndim) in zip(arrays, self.arguments, strict=True):
-            typed.append(np.asarray(array, dtype=dtype))
-            if typed[-1].ndim != ndim:
-                raise TypeError(f"Expected {ndim} dimensions, got {typed[-1].ndim}.")
-        return self.compiled.entry_point(*typed)
+        for given, (dtype, ndim) in zip(arrays, self.arguments, strict=True):
+            array = np.asarray(given, dtype=dtype)
+            if array.ndim != ndim:
+                raise TypeError(f"Expected {ndim} dimensions, got {array.ndim}.")
+            typed.append(array)
+        return self.compiled(*typed)
 
 
 def entry_point(*arguments: tuple[str, int]) -> Callable[[Callable[..., Any]], EntryPoint]:

@@ -6,9 +6,9 @@ are split evenly, in order, among the `horizons`. Model state s belongs to the t
 
 `rule` holds three numbers:
 
-- 1 if a withdrawn issuer is known to have survived, 0 if it is dropped;
-- the tilt θ: the odds that it was downgraded are e^θ times those of a survivor still rated;
-- the worth of one observation, which is one over the design effect.
+- at `CENSORED`, 1 if a withdrawn issuer is known to have survived, 0 if it is dropped;
+- at `TILT`, θ: the odds that it was downgraded are e^θ times those of a survivor still rated;
+- at `WORTH`, the worth of one observation, which is one over the design effect.
 
 An empty `concentration` means multinomial rows. Otherwise each period's row is
 Dirichlet-multinomial, with one concentration for each rating.
@@ -32,6 +32,11 @@ from bayesmig.markov.jit import (
 )
 from bayesmig.markov.special import log_rising
 
+# The places in a `rule`.
+CENSORED = 0
+TILT = 1
+WORTH = 2
+
 
 @kernel
 def tilt_factors(
@@ -51,7 +56,8 @@ def tilt_factors(
     if tilt == 0.0 or withdrawn == 0.0 or lowered == 0.0:
         return 1.0, 1.0, 0.0, 0.0
     # The odds x among those still rated mix with the odds e^θ·x into the model's: a quadratic.
-    odds, boost = lowered / kept, math.exp(tilt)
+    odds = lowered / kept
+    boost = math.exp(tilt)
     linear = 1.0 - withdrawn + withdrawn * boost - odds * (withdrawn + (1.0 - withdrawn) * boost)
     root = math.sqrt(linear * linear + 4.0 * boost * odds)
     rated = 2.0 * odds / (linear + root) if linear > 0.0 else (root - linear) / (2.0 * boost)
@@ -87,10 +93,10 @@ def row_log_likelihood(
         survival += row[j]
         still_rated += counts[j]
         lowered += row[j] if j > rating else 0.0
-    censored = rule[0] * counts[n + 1]
+    censored = rule[CENSORED] * counts[n + 1]
     withdrawn = censored / (censored + still_rated) if censored > 0.0 else 0.0
     kept_factor, lowered_factor, kept_slope, lowered_slope = tilt_factors(
-        row, rating, withdrawn, rule[1]
+        row, rating, withdrawn, rule[TILT]
     )
 
     value, by_survival, by_concentration = _urn(survival, concentration, still_rated, censored)
@@ -98,9 +104,15 @@ def row_log_likelihood(
     for j in range(n + 1):
         if counts[j] == 0.0:
             continue
-        factor, slope = (lowered_factor, lowered_slope) if j > rating else (kept_factor, kept_slope)
         if j == n:
-            factor, slope = 1.0, 0.0
+            factor = 1.0
+            slope = 0.0
+        elif j > rating:
+            factor = lowered_factor
+            slope = lowered_slope
+        else:
+            factor = kept_factor
+            slope = kept_slope
         term, by_log, by_urn = _urn(factor * row[j], concentration, 0.0, counts[j])
         value += term
         by_concentration += by_urn
@@ -143,23 +155,24 @@ def _log_likelihood(
     group: Integers,
     weights: Floats,
 ) -> tuple[float, Floats, Floats]:
-    size, n = len(generator), counts.shape[1]
+    size = len(generator)
+    n = counts.shape[1]
     if len(group) != size or group[-1] != n or counts.shape[2] != n + 2:
         raise ValueError("The generator and the counts are on different rating scales.")
     cohorts = len(counts) // len(horizons)
-    value, by_generator, by_concentration = (
-        0.0,
-        np.zeros((size, size)),
-        np.zeros(len(concentration)),
-    )
-    row_counts, own_rule = np.empty(n + 2), rule.copy()
+    value = 0.0
+    by_generator = np.zeros((size, size))
+    by_concentration = np.zeros(len(concentration))
+    row_counts = np.empty(n + 2)
+    own_rule = rule.copy()
     for h in range(len(horizons)):
         tape = expm_tape(generator, horizons[h])
-        rows, by_rows = table_rows(tape[-1], group, weights), np.zeros((n, n + 1))
+        rows = table_rows(tape[-1], group, weights)
+        by_rows = np.zeros((n, n + 1))
         for period in range(h * cohorts, (h + 1) * cohorts):
             for i in range(n):
                 for j in range(n + 2):
-                    row_counts[j] = rule[2] * counts[period, i, j]
+                    row_counts[j] = rule[WORTH] * counts[period, i, j]
                 urn = concentration[i] if len(concentration) else math.inf
                 term, by_urn = row_log_likelihood(rows[i], i, row_counts, own_rule, urn, by_rows[i])
                 value += term

@@ -14,7 +14,14 @@ import numpy as np
 
 from bayesmig.markov.jit import Floats, kernel
 from bayesmig.markov.special import digamma
-from bayesmig.markov.tridiagonal import balance_rows, largest_rate, unclocked_pullback, unpack
+from bayesmig.markov.tridiagonal import (
+    BETA,
+    GAMMA,
+    balance_rows,
+    largest_rate,
+    unclocked_pullback,
+    unpack,
+)
 
 STEP = 0.35
 LOG_ACCURACY = math.log(1e-12)
@@ -30,17 +37,20 @@ def _quadrature(parameters: Floats) -> tuple[int, Floats, Floats, Floats]:
     if not (LOWEST_GAMMA <= gamma < 1.0 and log_norm < 200.0):
         return 1, np.ones(1), np.full(1, math.nan), np.ones(1)
     power = max(1, math.ceil(0.5 - gamma))
-    rise, fall = power + gamma, 1.0 - gamma
+    rise = power + gamma
+    fall = 1.0 - gamma
     start = LOG_ACCURACY / (1.0 + rise) - math.log(power + len(down))
     stop = log_norm + math.log(4.0 * power) - (LOG_ACCURACY + math.log(fall)) / (1.0 + fall)
     count = int((stop - start) / STEP) + 2
     log_front = math.log(STEP * beta) + math.lgamma(power) - math.lgamma(rise) - math.lgamma(fall)
     front_slope = digamma(fall) - digamma(rise)
-    speeds, weights, slopes = np.empty(count), np.empty(count), np.empty(count)
+    intensities = np.empty(count)
+    weights = np.empty(count)
+    slopes = np.empty(count)
     for k in range(count):
         log_t = start + k * STEP
         log_shift = math.log1p(math.exp(log_t))
-        speeds[k] = beta * math.exp(log_shift)
+        intensities[k] = beta * math.exp(log_shift)
         weights[k] = math.exp(log_front + rise * log_t - power * log_shift)
         slopes[k] = front_slope + log_t
     # Beyond either end the terms are a geometric series, which the end node stands in for.
@@ -48,16 +58,17 @@ def _quadrature(parameters: Floats) -> tuple[int, Floats, Floats, Floats]:
     slopes[0] -= STEP / math.expm1(rise * STEP)
     weights[-1] /= -math.expm1(-fall * STEP)
     slopes[-1] += STEP / math.expm1(fall * STEP)
-    return power, speeds, weights, slopes
+    return power, intensities, weights, slopes
 
 
 @kernel
-def _pivots(parameters: Floats, speed: float) -> Floats:
-    """Elimination on speed·I − H that tracks each row's sum, so as not to subtract."""
+def _pivots(parameters: Floats, intensity: float) -> Floats:
+    """Elimination on intensity·I − H that tracks each row's sum, so as not to subtract."""
     up, down, jump, _, _ = unpack(parameters)
-    pivots, inherited = np.empty(len(down)), 0.0
+    pivots = np.empty(len(down))
+    inherited = 0.0
     for i in range(len(down)):
-        row_sum = speed + jump[i] + inherited
+        row_sum = intensity + jump[i] + inherited
         pivots[i] = row_sum + down[i]
         if i < len(up):
             inherited = up[i] * row_sum / pivots[i]
@@ -67,20 +78,25 @@ def _pivots(parameters: Floats, speed: float) -> Floats:
 @kernel
 def _solve(pivots: Floats, lower: Floats, upper: Floats, block: Floats) -> None:
     """Solve in place, where −lower and −upper are the off-diagonals. Swap them to transpose."""
-    n, width = len(pivots), block.shape[1]
+    n = len(pivots)
+    width = block.shape[1]
     for i in range(1, n):
-        factor, row, previous = lower[i - 1] / pivots[i - 1], block[i], block[i - 1]
+        factor = lower[i - 1] / pivots[i - 1]
+        row = block[i]
+        previous = block[i - 1]
         for j in range(width):
             row[j] += factor * previous[j]
     for i in range(n - 1, -1, -1):
-        factor, row, following = upper[i] if i < n - 1 else 0.0, block[i], block[i + 1]
+        factor = upper[i] if i < n - 1 else 0.0
+        row = block[i]
+        following = block[i + 1]
         inverse = 1.0 / pivots[i]
         for j in range(width):
             row[j] = (row[j] + factor * following[j]) * inverse
 
 
 @kernel
-def _powers(parameters: Floats, pivots: Floats, speed: float, power: int) -> Floats:
+def _powers(parameters: Floats, pivots: Floats, intensity: float, power: int) -> Floats:
     """I, P, …, P^m, with default as a state."""
     up, down, jump, _, _ = unpack(parameters)
     n = len(down)
@@ -88,10 +104,11 @@ def _powers(parameters: Floats, pivots: Floats, speed: float, power: int) -> Flo
     for i in range(n + 1):
         powers[0, i, i] = 1.0
     for m in range(1, power + 1):
-        block, previous = powers[m], powers[m - 1]
+        block = powers[m]
+        previous = powers[m - 1]
         for i in range(n):
             for j in range(n + 1):
-                block[i, j] = speed * previous[i, j]
+                block[i, j] = intensity * previous[i, j]
             block[i, n] += jump[i]
         block[n - 1, n] += down[-1]
         block[n, n] = 1.0
@@ -101,11 +118,11 @@ def _powers(parameters: Floats, pivots: Floats, speed: float, power: int) -> Flo
 
 @kernel
 def resolvent_generator(parameters: Floats) -> Floats:
-    power, speeds, weights, _ = _quadrature(parameters)
+    power, intensities, weights, _ = _quadrature(parameters)
     n = len(parameters) // 3
     generator = np.zeros((n + 1, n + 1))
-    for k in range(len(speeds)):
-        term = _powers(parameters, _pivots(parameters, speeds[k]), speeds[k], power)[-1]
+    for k in range(len(intensities)):
+        term = _powers(parameters, _pivots(parameters, intensities[k]), intensities[k], power)[-1]
         for i in range(n):
             for j in range(n + 1):
                 generator[i, j] += weights[k] * term[i, j]
@@ -116,13 +133,14 @@ def resolvent_generator(parameters: Floats) -> Floats:
 @kernel
 def resolvent_pullback(parameters: Floats, cotangent: Floats) -> Floats:
     up, down, _, beta, _ = unpack(parameters)
-    power, speeds, weights, slopes = _quadrature(parameters)
+    power, intensities, weights, slopes = _quadrature(parameters)
     n = len(down)
-    band, adjoint = np.zeros((n + 1, n + 1)), np.zeros((n + 1, n + 1))
+    band = np.zeros((n + 1, n + 1))
+    adjoint = np.zeros((n + 1, n + 1))
     total = by_gamma = 0.0
-    for k in range(len(speeds)):
-        pivots = _pivots(parameters, speeds[k])
-        powers = _powers(parameters, pivots, speeds[k], power)
+    for k in range(len(intensities)):
+        pivots = _pivots(parameters, intensities[k])
+        powers = _powers(parameters, pivots, intensities[k], power)
         term = 0.0
         for i in range(n):
             for j in range(n + 1):
@@ -140,10 +158,11 @@ def resolvent_pullback(parameters: Floats, cotangent: Floats) -> Floats:
                     band[i, target] += overlap
                 band[i, n] += adjoint[i, n]
                 for j in range(n + 1):
-                    adjoint[i, j] *= speeds[k]
+                    adjoint[i, j] *= intensities[k]
     gradient = unclocked_pullback(band)
     # Scaling H and β together scales φ(H), so Euler's theorem gives the derivative in β.
     for i in range(len(parameters) - 2):
         total -= parameters[i] * gradient[i]
-    gradient[-2], gradient[-1] = total / beta, by_gamma
+    gradient[BETA] = total / beta
+    gradient[GAMMA] = by_gamma
     return gradient

@@ -36,7 +36,8 @@ def digamma(x: float) -> float:
     while x < 12.0:
         shift -= 1.0 / x
         x += 1.0
-    return shift + math.log(x) + _stirling_remainder(x)[1]
+    _, remainder = _stirling_remainder(x)
+    return shift + math.log(x) + remainder
 
 
 @kernel
@@ -45,13 +46,17 @@ def log_rising(x: float, count: float) -> tuple[float, float]:
 
     This is several times faster than two log-gammas and two digammas, and does not cancel.
     """
-    product, slope = 1.0, 0.0
+    product = 1.0
+    slope = 0.0
     while count > 0.0 and (x < 8.0 or count < 4.0):
         slope = slope * x + product
         product *= x
         x += 1.0
         count -= 1.0
-    value, slope = (math.log(product), slope / product) if slope else (0.0, 0.0)
+    value = 0.0
+    if slope != 0.0:
+        value = math.log(product)
+        slope /= product
     if count > 0.0:
         growth = math.log1p(count / x)
         first, first_slope = _stirling_remainder(x)

@@ -11,7 +11,14 @@ import numpy as np
 
 from bayesmig.markov.clock import exponent, exponent_slopes
 from bayesmig.markov.jit import Floats, kernel
-from bayesmig.markov.tridiagonal import balance_rows, largest_rate, unclocked_pullback, unpack
+from bayesmig.markov.tridiagonal import (
+    BETA,
+    GAMMA,
+    balance_rows,
+    largest_rate,
+    unclocked_pullback,
+    unpack,
+)
 
 EPSILON = float(np.finfo(float).eps)
 NEGLIGIBLE_RATE = 1e-9
@@ -32,7 +39,9 @@ def decompose(parameters: Floats) -> Spectrum:
     """A zero rate leaves NaN or infinity in the result, which `spectral_generator` rejects."""
     up, down, jump, _, _ = unpack(parameters)
     n = len(down)
-    values, coupling, scale = np.empty(n), np.zeros(n), np.ones(n)
+    values = np.empty(n)
+    coupling = np.zeros(n)
+    scale = np.ones(n)
     values[0] = -down[0] - jump[0]
     for i in range(1, n):
         values[i] = -up[i - 1] - down[i] - jump[i]
@@ -81,23 +90,31 @@ def _sweep(diagonal: Floats, coupling: Floats, vectors: Floats, first: int, last
     gap = (diagonal[first + 1] - diagonal[first]) / (2.0 * coupling[first])
     root = math.copysign(math.sqrt(gap * gap + 1.0), gap)
     pivot = diagonal[last] - diagonal[first] + coupling[first] / (gap + root)
-    sine, cosine, moved = 1.0, 1.0, 0.0
+    sine = 1.0
+    cosine = 1.0
+    moved = 0.0
     for i in range(last - 1, first - 1, -1):
-        bulge, kept = sine * coupling[i], cosine * coupling[i]
+        bulge = sine * coupling[i]
+        kept = cosine * coupling[i]
         radius = math.sqrt(bulge * bulge + pivot * pivot)
         coupling[i + 1] = radius
-        sine, cosine = bulge / radius, pivot / radius
+        sine = bulge / radius
+        cosine = pivot / radius
         lower = diagonal[i + 1] - moved
         mixed = (diagonal[i] - lower) * sine + 2.0 * cosine * kept
         moved = sine * mixed
         diagonal[i + 1] = lower + moved
         pivot = cosine * mixed - kept
-        above, below = vectors[i], vectors[i + 1]
+        above = vectors[i]
+        below = vectors[i + 1]
         for k in range(len(above)):
-            a, b = above[k], below[k]
-            above[k], below[k] = cosine * a - sine * b, sine * a + cosine * b
+            a = above[k]
+            b = below[k]
+            above[k] = cosine * a - sine * b
+            below[k] = sine * a + cosine * b
     diagonal[first] -= moved
-    coupling[first], coupling[last] = pivot, 0.0
+    coupling[first] = pivot
+    coupling[last] = 0.0
 
 
 @kernel
@@ -109,8 +126,10 @@ def spectral_generator(
     values, left, right, scale = spectrum
     n = len(down)
     # The default column is g(H)v, with g = φ(λ)/λ and v the rates into default.
-    weighted, outflow = np.empty((n, n)), np.empty(n)
-    scaled_exits, top = down[-1] / scale[-1], -math.inf
+    weighted = np.empty((n, n))
+    outflow = np.empty(n)
+    scaled_exits = down[-1] / scale[-1]
+    top = -math.inf
     for k in range(n):
         clocked = exponent(values[k], beta, gamma)
         exits = right[k, -1] * down[-1]
@@ -125,14 +144,20 @@ def spectral_generator(
     # The eigensolver perturbs S by about `noise`; φ′ ≤ 1, and g′ is below both of these bounds.
     noise = 4.0 * EPSILON * largest_rate(parameters)
     default_gain = min(0.5 * (1.0 - gamma) / beta, -1.0 / top) + EPSILON / noise
-    generator, accurate = np.zeros((n + 1, n + 1)), True
+    generator = np.zeros((n + 1, n + 1))
+    accurate = True
     for i in range(n):
         into_default = 0.0
         for k in range(n):
             into_default += left[i, k] * outflow[k]
         for j in range(n + 1):
-            rate = rated[i, j] if j < n else into_default
-            error = noise * scale[i] * (1.0 / scale[j] if j < n else default_gain * scaled_exits)
+            if j < n:
+                rate = rated[i, j]
+                gain = 1.0 / scale[j]
+            else:
+                rate = into_default
+                gain = default_gain * scaled_exits
+            error = noise * scale[i] * gain
             accurate &= error < NEGLIGIBLE_RATE and error / tolerance[i, j] <= abs(rate)
             generator[i, j] = max(rate, 0.0)
     balance_rows(generator)
@@ -152,7 +177,8 @@ def spectral_pullback(parameters: Floats, spectrum: Spectrum, cotangent: Floats)
             folded[j, i] = cotangent[i, j] - cotangent[i, n]
     rotated = np.dot(right, np.dot(folded, left))
 
-    clocked, slopes = np.empty(n), np.empty(n)
+    clocked = np.empty(n)
+    slopes = np.empty(n)
     by_beta = by_gamma = 0.0
     for k in range(n):
         clocked[k] = exponent(values[k], beta, gamma)
@@ -172,5 +198,6 @@ def spectral_pullback(parameters: Floats, spectrum: Spectrum, cotangent: Floats)
         for j in range(max(i - 1, 0), min(i + 2, n)):
             band[i, j] = by_chain[j, i]
     gradient = unclocked_pullback(band)
-    gradient[-2], gradient[-1] = by_beta, by_gamma
+    gradient[BETA] = by_beta
+    gradient[GAMMA] = by_gamma
     return gradient

@@ -44,19 +44,23 @@ class TDST:
     _generator: Floats = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        up, down, jump = (_rates(name, getattr(self, name)) for name in ("up", "down", "jump"))
+        up = _rates("up", self.up)
+        down = _rates("down", self.down)
+        jump = _rates("jump", self.jump)
         if len(down) == 0 or len(up) != len(down) - 1:
             raise InputError(
                 f"n ratings need n down rates and n − 1 up rates, not {len(down)} and {len(up)}."
             )
         if len(jump) not in (1, len(down)):
             raise InputError(f"jump needs one rate or {len(down)}, not {len(jump)}.")
-        generator = generators(pack(up, down, jump, *self._clock()))
+        beta, gamma = self._clock()
+        generator = generators(pack(up, down, jump, beta, gamma))
         if not np.isfinite(generator).all():
             raise InputError(f"The rates are too large to compute with beside beta={self.beta}.")
-        settled = {"up": up, "down": down, "jump": np.broadcast_to(jump, down.shape)}
-        for name, value in (settled | {"_generator": generator}).items():
-            object.__setattr__(self, name, value)
+        object.__setattr__(self, "up", up)
+        object.__setattr__(self, "down", down)
+        object.__setattr__(self, "jump", np.broadcast_to(jump, down.shape))
+        object.__setattr__(self, "_generator", generator)
 
     def _clock(self) -> tuple[float, float]:
         if self.beta == math.inf:

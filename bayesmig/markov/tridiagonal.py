@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike
 
 from bayesmig.markov.jit import Floats, kernel
 
+# The places of the clock's parameters in the vector.
+BETA = -2
+GAMMA = -1
+
 
 def pack(
     up: ArrayLike, down: ArrayLike, jump: ArrayLike, beta: ArrayLike, gamma: ArrayLike
@@ -23,8 +27,10 @@ def pack(
 @kernel
 def unpack(parameters: Floats) -> tuple[Floats, Floats, Floats, float, float]:
     n = len(parameters) // 3
-    up, down, jump = parameters[: n - 1], parameters[n - 1 : 2 * n - 1], parameters[2 * n - 1 : -2]
-    return up, down, jump, parameters[-2], parameters[-1]
+    up = parameters[: n - 1]
+    down = parameters[n - 1 : 2 * n - 1]
+    jump = parameters[2 * n - 1 : BETA]
+    return up, down, jump, parameters[BETA], parameters[GAMMA]
 
 
 @kernel

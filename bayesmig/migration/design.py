@@ -69,10 +69,10 @@ def kernel_horizons(table: TransitionTable) -> Floats:
 def count_coords(table: TransitionTable) -> dict[str, list[str]]:
     periods = [f"{horizon:g}y" for horizon in table.horizons]
     if table.years is not None:
-        mixed = len(set(periods)) > 1
-        periods = [
-            f"{y} {p}" if mixed else str(y) for y, p in zip(table.years, periods, strict=True)
-        ]
+        if len(set(periods)) > 1:
+            periods = [f"{year} {span}" for year, span in zip(table.years, periods, strict=True)]
+        else:
+            periods = [str(year) for year in table.years]
     if len(set(periods)) < len(periods):
         periods = [f"{period} #{i}" for i, period in enumerate(periods, start=1)]
-    return dict(zip(COUNT_DIMS, (periods, list(table.ratings), list(table.outcomes)), strict=True))
+    return {"period": periods, "rating": list(table.ratings), "outcome": list(table.outcomes)}

@@ -31,7 +31,8 @@ def cell_evidence(counts: Floats, horizons: Any, grouping: Grouping) -> Floats:
     # Over several years a cell is reached by many paths, and says less about its own rate.
     pooled = np.tensordot(1 / np.maximum(horizons, 1) ** 2, counts, axes=1)
     alone = np.bincount(index)[index] == 1
-    return pooled[index[rows], index[columns]] * weights[rows] * alone[columns]
+    evidence = pooled[index[rows], index[columns]] * weights[rows]
+    return np.where(alone[columns], evidence, 0.0)
 
 
 def log_spread(states: int) -> Floats:
@@ -70,7 +71,8 @@ def flexible_generator(parameters: Any, log_tau: Any, evidence: Floats, states: 
     """Add the rates to the current PyMC model, and return the generator."""
     data = centring_data(evidence, states)
     log_scale = log_tau + log_spread(states)
-    weights, tolerance = (pm.Data(name, data[name]) for name in ("centring", "tolerance"))
+    weights = pm.Data("centring", data["centring"])
+    tolerance = pm.Data("tolerance", data["tolerance"])
     tdst_rates = TDSTGenerator()(parameters, tolerance).ravel()[_flat_cells(states)]
     mean, log_sd = prior_of_free_rates(tdst_rates, log_scale, weights, pt)
     free_rate = pm.Logistic("free_rate", mu=mean, s=Z_SCALE * pt.exp(log_sd), dims="move")

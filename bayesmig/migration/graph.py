@@ -18,31 +18,34 @@ from bayesmig.migration.priors import migration_priors
 from bayesmig.migration.start import starting_values
 from bayesmig.migration.structure import CLOCKS
 from bayesmig.sampling.sampler import Target, sample
+from bayesmig.sampling.variables import gaussian_variables
 
 
 class MigrationGraph:
     """`counts` stand in for the table's own, as when the prior alone is sampled."""
 
     def __init__(self, design: Design, counts: Integers | None = None) -> None:
-        self.design, self.spec, self.structure = design, design.spec, design.structure
+        self.design = design
+        self.spec = design.spec
+        self.structure = design.structure
         self.counts = design.table.require_counts() if counts is None else counts
         priors = self.spec.priors
-        self.earlier = priors.earlier and priors.earlier.pseudo_counts(design.states)
+        self.earlier = priors.earlier.pseudo_counts(design.states) if priors.earlier else None
         self.gaussians = migration_priors(design)
 
     @property
     def evidence(self) -> Floats:
         counts = self.counts / self.spec.design_effect
         own = flexible.cell_evidence(counts, self.design.table.horizons, self.design.grouping)
-        return own + (
-            flexible.cell_evidence(self.earlier[0], [1], self.earlier[1]) if self.earlier else 0
-        )
+        if self.earlier is None:
+            return own
+        return own + flexible.cell_evidence(self.earlier.counts, [1], self.earlier.grouping)
 
     @property
     def data(self) -> dict[str, Any]:
         data = {"table": self.counts, "horizons": self.design.horizons, "rule": self.spec.rule}
         if self.earlier:
-            data["earlier_counts"] = self.earlier[0]
+            data["earlier_counts"] = self.earlier.counts
         if self.spec.flexible:
             data |= flexible.centring_data(self.evidence, len(self.design.states))
         return data
@@ -53,15 +56,17 @@ class MigrationGraph:
             chain, concentration = self.add_chain()
             if self.earlier:
                 counts = pm.Data("earlier_counts", data["earlier_counts"])
-                as_observed = (np.empty(0), counts, [1.0], Observation().rule)
-                pm.Potential(
-                    "earlier_fit", pieces.log_likelihood(self.earlier[1], chain, *as_observed)
+                earlier_fit = pieces.log_likelihood(
+                    self.earlier.grouping, chain, np.empty(0), counts, [1.0], Observation().rule
                 )
+                pm.Potential("earlier_fit", earlier_fit)
             pieces.observe(
                 "counts",
                 chain,
                 concentration,
-                *(pm.Data(name, data[name]) for name in ("table", "horizons", "rule")),
+                pm.Data("table", data["table"]),
+                pm.Data("horizons", data["horizons"]),
+                pm.Data("rule", data["rule"]),
                 grouping=self.design.grouping,
                 dims=COUNT_DIMS,
             )
@@ -70,8 +75,9 @@ class MigrationGraph:
     def add_chain(self) -> tuple[Any, Any]:
         """Add the parameters to the current model. Returns TDST's parameter vector, or the
         flexible generator; and the concentration."""
-        dims, states = self.design.dims, len(self.design.states)
-        free = {name: prior.variable(name, dims[name]) for name, prior in self.gaussians.items()}
+        dims = self.design.dims
+        states = len(self.design.states)
+        free = gaussian_variables(self.gaussians, dims)
         values: dict[str, Any] = dict(CLOCKS[self.structure.clock])
         for name, value in self._derive(free, pt).items():
             values[name] = pm.Deterministic(name, value, dims=dims[name] or None)
@@ -82,12 +88,16 @@ class MigrationGraph:
         return chain, values.get("concentration", np.empty(0))
 
     def _derive(self, free: dict[str, Any], xp: Any = np) -> dict[str, Any]:
-        extras = [name for name in ("tau", "concentration") if f"log_{name}" in free]
-        return self.structure.derive(free, xp) | {n: xp.exp(free[f"log_{n}"]) for n in extras}
+        derived = self.structure.derive(free, xp)
+        for name in ("tau", "concentration"):
+            if f"log_{name}" in free:
+                derived[name] = xp.exp(free[f"log_{name}"])
+        return derived
 
     def _tdst_rates(self, values: dict[str, Floats]) -> Floats:
         tdst = generators(self.structure.parameters(values))
-        return tdst[(..., *off_diagonal(len(self.design.states)))]
+        rows, columns = off_diagonal(len(self.design.states))
+        return tdst[..., rows, columns]
 
     def complete(self, free: dict[str, Floats]) -> xr.Dataset:
         """Draws of the free variables, with the model's deterministic ones added."""
@@ -113,7 +123,7 @@ class MigrationGraph:
         shape = (
             self.structure.shape,
             self.design.grouping,
-            self.earlier and self.earlier[1],
+            self.earlier.grouping if self.earlier else None,
             replace(self.spec.priors, earlier=None),
             tuple(start),
             tuple((name, np.shape(value)) for name, value in data.items()),

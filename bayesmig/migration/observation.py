@@ -7,6 +7,7 @@ import numpy as np
 from bayesmig.core import require
 from bayesmig.errors import InputError
 from bayesmig.markov.jit import Floats, Integers
+from bayesmig.markov.likelihood import CENSORED, TILT, WORTH
 
 WITHDRAWALS = ("censor", "drop")
 
@@ -37,7 +38,11 @@ class Observation:
     @property
     def rule(self) -> Floats:
         """These settings as the likelihood kernel takes them."""
-        return np.array([self.withdrawals == "censor", self.tilt, 1 / self.design_effect])
+        rule = np.empty(3)
+        rule[CENSORED] = self.withdrawals == "censor"
+        rule[TILT] = self.tilt
+        rule[WORTH] = 1 / self.design_effect
+        return rule
 
     def share_out(self, counts: Floats | Integers) -> Floats:
         """Counts (..., rating, outcome) with the withdrawals dropped, or spread over the ratings.
@@ -46,11 +51,12 @@ class Observation:
         """
         adjusted = np.array(counts, dtype=float)
         if self.withdrawals == "censor":
-            rated, withdrawn = adjusted[..., :-2], adjusted[..., -1:]
+            rated = adjusted[..., :-2]
+            withdrawn = adjusted[..., -1:]
             odds = rated * np.exp(self.tilt * np.triu(np.ones(rated.shape[-2:]), k=1))
             total = odds.sum(axis=-1, keepdims=True)
             rated += withdrawn * odds / np.where(total > 0, total, 1)
-            withdrawn *= total == 0
+            withdrawn[total > 0] = 0
         else:
             adjusted[..., -1] = 0
         return adjusted

@@ -21,11 +21,13 @@ from bayesmig.sampling import ops
 
 def pack(up: Any, down: Any, jump: Any, beta: Any, gamma: Any) -> Any:
     """The kernels' parameter vector."""
-    up, down, jump, beta, gamma = (
-        pt.as_tensor_variable(value, dtype="float64" if np.isscalar(value) else None)
-        for value in (up, down, jump, beta, gamma)
-    )
-    return pt.concatenate([up, down, jump, beta[None], gamma[None]])
+    rates = [_tensor(up), _tensor(down), _tensor(jump)]
+    clock = [_tensor(beta)[None], _tensor(gamma)[None]]
+    return pt.concatenate([*rates, *clock])
+
+
+def _tensor(value: Any) -> Any:
+    return pt.as_tensor_variable(value, dtype="float64" if np.isscalar(value) else None)
 
 
 def tdst_generator(
@@ -36,10 +38,12 @@ def tdst_generator(
         if not (np.isscalar(beta) and beta == np.inf):
             raise InputError("A clock needs gamma as well as beta. Zero gives the Gamma process.")
         gamma = 0.0
-    up, down = pt.as_tensor_variable(up), pt.as_tensor_variable(down)
-    if (up.ndim, down.ndim) != (1, 1):
+    up = pt.as_tensor_variable(up)
+    down = pt.as_tensor_variable(down)
+    if up.ndim != 1 or down.ndim != 1:
         raise InputError("up and down must be vectors of rates.")
-    (ups,), (downs,) = up.type.shape, down.type.shape
+    (ups,) = up.type.shape
+    (downs,) = down.type.shape
     if None not in (ups, downs) and ups != downs - 1:
         raise InputError(f"n ratings need n down rates and n − 1 up rates, not {downs} and {ups}.")
     up = pt.specify_shape(up, down.shape[0] - 1)
@@ -92,7 +96,8 @@ def transition_counts(
 def log_likelihood(grouping: Grouping, chain: Any, *arguments: Any) -> Any:
     """`chain` is TDST's parameter vector, which takes the fused kernel, or any generator."""
     op = ops.TDSTLogLikelihood() if chain.ndim == 1 else ops.GeneratorLogLikelihood()
-    return op(chain, *arguments, *grouping.arrays)[0]
+    value, _, _ = op(chain, *arguments, *grouping.arrays)
+    return value
 
 
 def observe(
@@ -107,12 +112,13 @@ def observe(
     dims: tuple[str, ...],
 ) -> Any:
     """The observed variable. The counts are a parameter too, as they set the row sizes."""
+    chain_dims = "p" if chain.ndim == 1 else "s,s"
     return pm.CustomDist(
         name,
         *map(pt.as_tensor_variable, (chain, concentration, counts, horizons, rule)),
         logp=partial(_logp, grouping),
         random=partial(_random, grouping),
-        signature=f"({'p' if chain.ndim == 1 else 's,s'}),(k),(t,i,j),(h),(r)->(t,i,j)",
+        signature=f"({chain_dims}),(k),(t,i,j),(h),(r)->(t,i,j)",
         class_name="TransitionCounts",
         dtype="int64",
         observed=counts,
@@ -120,8 +126,16 @@ def observe(
     )
 
 
-def _logp(grouping: Grouping, value: Any, chain: Any, concentration: Any, *data: Any) -> Any:
-    return log_likelihood(grouping, chain, concentration, value, *data[1:])
+def _logp(
+    grouping: Grouping,
+    value: Any,
+    chain: Any,
+    concentration: Any,
+    counts: Any,
+    horizons: Any,
+    rule: Any,
+) -> Any:
+    return log_likelihood(grouping, chain, concentration, value, horizons, rule)
 
 
 def _random(
@@ -137,4 +151,5 @@ def _random(
     generator = generators(chain) if chain.ndim == 1 else chain
     rows = grouping.collapse(np.stack([transition_matrices(generator, h) for h in horizons]))
     rows = np.broadcast_to(rows, (1, len(counts), *rows.shape[1:]))
-    return simulate_counts(rows, concentration[None], counts, rule, rng)[0]
+    (table,) = simulate_counts(rows, concentration[None], counts, rule, rng)
+    return table

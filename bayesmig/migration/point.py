@@ -14,8 +14,9 @@ from bayesmig.inputs.table import DEFAULT
 from bayesmig.markov.jit import Floats
 from bayesmig.markov.likelihood import tdst_log_likelihood
 from bayesmig.markov.tdst import TDST
-from bayesmig.markov.tridiagonal import unpack
+from bayesmig.markov.tridiagonal import GAMMA, unpack
 from bayesmig.migration.design import Design
+from bayesmig.migration.observation import Observation
 from bayesmig.migration.priors import chain_priors
 from bayesmig.migration.start import starting_values
 from bayesmig.migration.structure import Structure
@@ -50,7 +51,8 @@ class PointFit:
 
 def point_fit(design: Design, weights: str) -> PointFit:
     weights = require.choice("weights", weights, WEIGHTS)
-    spec, structure = design.spec, design.structure
+    spec = design.spec
+    structure = design.structure
     if spec.flexible or spec.overdispersed or spec.priors.earlier:
         raise InputError(
             "The point fit is for plain TDST: not flexible, overdispersed or with a prior."
@@ -59,11 +61,15 @@ def point_fit(design: Design, weights: str) -> PointFit:
         raise InputError("A design effect only widens intervals, and the point fit has none.")
     target = _weighted_rows(design, weights)
     entropy = xlogy(target, target / np.maximum(target.sum(axis=-1, keepdims=True), 1e-300)).sum()
-    data = (np.empty(0), target, design.horizons, np.array([1.0, 0, 1]), *design.grouping.arrays)
+    data = (np.empty(0), target, design.horizons, Observation().rule, *design.grouping.arrays)
 
     start = {name: prior.mean for name, prior in chain_priors(structure, spec.priors).items()}
     start |= starting_values(design, 1000 * target / target.sum(axis=-1).max())
-    names = np.concatenate([np.repeat(name, np.size(value)) for name, value in start.items()])
+    order = list(start)
+    names = np.concatenate([np.repeat(name, np.size(start[name])) for name in order])
+
+    def as_point(free: dict[str, Floats]) -> Floats:
+        return np.hstack([free[name] for name in order])
 
     def chain(point: Floats) -> Floats:
         free = {name: point[names == name].reshape(np.shape(x)) for name, x in start.items()}
@@ -73,11 +79,11 @@ def point_fit(design: Design, weights: str) -> PointFit:
         parameters = chain(point)
         value, gradient, _ = tdst_log_likelihood(parameters, *data)
         by_free = _pull_back(structure, parameters, gradient)
-        return entropy - float(value), -np.hstack([by_free[name] for name in start])
+        return entropy - float(value), -as_point(by_free)
 
     result = minimize(
         divergence,
-        np.hstack(list(start.values())),
+        as_point(start),
         jac=True,
         method="L-BFGS-B",
         bounds=[BOUNDS.get(name, RATE_BOUNDS) for name in names],
@@ -110,5 +116,5 @@ def _pull_back(structure: Structure, parameters: Floats, gradient: Floats) -> di
     rates = {f"log_{k}": structure.interpolation(k) @ by_logs[k] for k in structure.positions}
     return rates | {
         "log_beta": np.array(log_beta),
-        "log1m_gamma": gradient[-1] * (parameters[-1] - 1),
+        "log1m_gamma": gradient[GAMMA] * (parameters[GAMMA] - 1),
     }

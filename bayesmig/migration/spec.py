@@ -54,22 +54,26 @@ class Priors:
     earlier: EarlierFit | None = None
 
     def __post_init__(self) -> None:
-        kinds: dict[str, type] = {
-            **dict.fromkeys(("up", "down", "jump"), RatePrior),
-            **dict.fromkeys(("beta", "one_minus_gamma", "tau", "concentration"), LogNormal),
-            "earlier": EarlierFit,
-        }
-        for name, kind in kinds.items():
-            value = getattr(self, name)
-            if value is None and name in ("up", "down", "earlier"):
-                continue
-            if isinstance(value, LogNormal) and type(value) is not kind:
-                value = {"median": value.median, "upper": value.upper}
-            require.settle(self, **{name: require.from_mapping(kind, f"priors.{name}", value)})
+        for name in ("up", "down"):
+            if getattr(self, name) is not None:
+                self._settle(name, RatePrior)
+        self._settle("jump", RatePrior)
+        for name in ("beta", "one_minus_gamma", "tau", "concentration"):
+            self._settle(name, LogNormal)
+        if self.earlier is not None:
+            self._settle("earlier", EarlierFit)
+
+    def _settle(self, name: str, kind: type) -> None:
+        value = getattr(self, name)
+        # A LogNormal may stand in for a RatePrior, and the other way round.
+        if isinstance(value, LogNormal) and type(value) is not kind:
+            value = {"median": value.median, "upper": value.upper}
+        require.settle(self, **{name: require.from_mapping(kind, f"priors.{name}", value)})
 
     def for_scale(self, states: int) -> Self:
         """These priors, with the default rates filled in for a scale of this many states."""
-        up, down = 0.03 * math.sqrt(states), 0.06 * math.sqrt(states)
+        up = 0.03 * math.sqrt(states)
+        down = 0.06 * math.sqrt(states)
         return replace(
             self,
             up=self.up or RatePrior(up, 12 * up),
@@ -112,19 +116,25 @@ class MigrationSpec(Observation):
         return Structure(states, knots, self.clock, self.unrestricted), grouping
 
     def __str__(self) -> str:
-        words = [
-            "flexible TDST" if self.flexible else "TDST",
-            f"{self.clock.replace('cmy', 'CMY')} clock",
-            self.unrestricted and "jumps to default",
-            self.knots and "knots",
-            *(f"{rating} as {' and '.join(states)}" for rating, states in self.groups.items()),
-            self.withdrawals == "drop" and "withdrawals dropped",
-            self.tilt and f"withdrawals tilted by {self.tilt:g}",
-            self.overdispersed and "overdispersed years",
-            self.design_effect != 1 and f"design effect {self.design_effect:g}",
-            self.priors.earlier and f"prior from {self.priors.earlier}",
-        ]
-        return ", ".join(word for word in words if isinstance(word, str))
+        words = ["flexible TDST" if self.flexible else "TDST"]
+        words.append("CMY clock" if self.clock == "cmy" else f"{self.clock} clock")
+        if self.unrestricted:
+            words.append("jumps to default")
+        if self.knots:
+            words.append("knots")
+        for rating, states in self.groups.items():
+            words.append(f"{rating} as {' and '.join(states)}")
+        if self.withdrawals == "drop":
+            words.append("withdrawals dropped")
+        if self.tilt:
+            words.append(f"withdrawals tilted by {self.tilt:g}")
+        if self.overdispersed:
+            words.append("overdispersed years")
+        if self.design_effect != 1:
+            words.append(f"design effect {self.design_effect:g}")
+        if self.priors.earlier:
+            words.append(f"prior from {self.priors.earlier}")
+        return ", ".join(words)
 
 
 def check_knots(knots: object) -> bool | tuple[str, ...]:

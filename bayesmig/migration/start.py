@@ -11,13 +11,14 @@ PRIOR_MOVES = 1.0
 
 def starting_values(design: Design, counts: Floats | Integers) -> dict[str, Floats]:
     """Log `up` and `down` rates: each rating's moves in that direction per year at risk."""
-    priors, index = design.spec.priors, design.grouping.arrays[0]
+    priors = design.spec.priors
+    index, _ = design.grouping.arrays
     pooled = counts.sum(axis=0)[:, :-1]
     at_risk = (design.horizons[:, None] * counts[..., :-1].sum(axis=-1)).sum(axis=0)
     moves = {"up": np.tril(pooled, k=-1).sum(axis=1), "down": np.triu(pooled, k=1).sum(axis=1)}
     start = {}
     for kind, moved in moves.items():
         rates = (moved + PRIOR_MOVES) / (at_risk + PRIOR_MOVES / getattr(priors, kind).median)
-        _, free = design.structure.positions[kind]
+        free = design.structure.positions[kind].free
         start[f"log_{kind}"] = np.log(rates[index[free]])
     return start

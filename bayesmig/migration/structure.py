@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,13 @@ class Grouping:
         return cls(tuple(range(ratings + 1)), (1.0,) * (ratings + 1))
 
 
+class Positions(NamedTuple):
+    """The states that have some kind of rate, and those among them where it is free."""
+
+    having: Integers
+    free: Integers
+
+
 @dataclass(frozen=True)
 class Structure:
     """`knots` are the positions of the states whose rates are free; the rest are interpolated."""
@@ -67,21 +74,27 @@ class Structure:
         return len(self.states), self.knots, self.clock, self.unrestricted
 
     @property
-    def positions(self) -> dict[str, tuple[Integers, Integers]]:
-        """For each kind of rate, the states that have one and those where it is free."""
-        everywhere, knots = np.arange(len(self.states)), np.array(self.knots)
-        rates = {"up": (everywhere[1:], knots[knots > 0]), "down": (everywhere, knots)}
+    def positions(self) -> dict[str, Positions]:
+        """For each kind of rate."""
+        everywhere = np.arange(len(self.states))
+        knots = np.array(self.knots)
+        rates = {
+            "up": Positions(everywhere[1:], knots[knots > 0]),
+            "down": Positions(everywhere, knots),
+        }
         if self.unrestricted:  # The worst state's jump cannot be told from its down rate.
-            rates["jump"] = (everywhere[:-1], knots[knots < everywhere[-1]])
+            rates["jump"] = Positions(everywhere[:-1], knots[knots < everywhere[-1]])
         return rates
 
     @property
     def coords(self) -> dict[str, list[str]]:
-        return {
-            dim: [self.states[i] for i in at]
-            for kind, (having, free) in self.positions.items()
-            for dim, at in ((self.dims[kind][0], having), (self.dims[f"log_{kind}"][0], free))
-        }
+        coords = {}
+        for kind, (having, free) in self.positions.items():
+            (rate_dim,) = self.dims[kind]
+            (free_dim,) = self.dims[f"log_{kind}"]
+            coords[rate_dim] = [self.states[i] for i in having]
+            coords[free_dim] = [self.states[i] for i in free]
+        return coords
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
@@ -133,7 +146,10 @@ def check_groups(groups: Any) -> dict[str, dict[str, float]]:
         labels = [str(state) for state in states]
         if len(set(labels)) < len(labels):
             raise InputError(f"The group {rating} names a state twice: {', '.join(labels)}.")
-        given = states.values() if isinstance(states, Mapping) else [0] * (len(labels) - 1) + [1]
+        if isinstance(states, Mapping):
+            given = list(states.values())
+        else:
+            given = [1 if label == labels[-1] else 0 for label in labels]
         weights = [require.number(f"A weight in {rating}", w, at_least=0) for w in given]
         if sum(weights) == 0:
             raise InputError(f"The weights of the group {rating} are all zero.")
@@ -146,13 +162,14 @@ def split_ratings(
 ) -> tuple[tuple[str, ...], Grouping]:
     """The model's states for a table's ratings."""
     require.known_keys("groups", groups, ratings)
-    members = [
-        (state, index, weight)
-        for index, rating in enumerate(ratings)
-        for state, weight in groups.get(rating, {rating: 1.0}).items()
-    ]
-    states, indices, weights = zip(*members, strict=True)
-    for state in states:
-        if states.count(state) > 1 or state in (DEFAULT, WITHDRAWN):
-            raise InputError(f"A group cannot hold {state}: that name is already on the scale.")
-    return states, Grouping((*indices, len(ratings)), (*weights, 1.0))
+    states: list[str] = []
+    indices = []
+    weights = []
+    for index, rating in enumerate(ratings):
+        for state, weight in groups.get(rating, {rating: 1.0}).items():
+            if state in states or state in (DEFAULT, WITHDRAWN):
+                raise InputError(f"A group cannot hold {state}: that name is already on the scale.")
+            states.append(state)
+            indices.append(index)
+            weights.append(weight)
+    return tuple(states), Grouping((*indices, len(ratings)), (*weights, 1.0))

@@ -45,7 +45,8 @@ class Legs(NamedTuple):
 def _draw_residuals(
     legs: Legs, rng: np.random.Generator, shared: Floats, residuals: Floats
 ) -> None:
-    sectors, own = legs.sector, math.sqrt(1.0 - legs.sector_correlation)
+    sectors = legs.sector
+    own = math.sqrt(1.0 - legs.sector_correlation)
     for sector in range(len(shared)):
         shared[sector] = math.sqrt(legs.sector_correlation) * rng.standard_normal()
     for obligor in range(len(residuals)):
@@ -64,36 +65,53 @@ def simulate_losses(
     the second result (measure, boundary, pool) is each pool's losses summed with those weights.
     """
     sets, ratings, boundaries, draws = thresholds.shape
-    starts, obligors, pools, _, steps, at_default, lgds, _, spread = legs
+    starts = legs.starts
+    obligors = legs.obligor
+    pools = legs.pool
+    steps = legs.steps
+    at_default = legs.at_default
+    lgds = legs.lgd
+    concentration = legs.lgd_concentration
     losses = np.zeros((sets * repeats, draws))
     credits = np.zeros((len(tails), boundaries, pools.max() + 1))
-    shared, residuals = np.empty(legs.sector.max() + 1), np.empty(len(legs.sector))
-    places, amounts = np.empty(len(obligors)), np.empty(len(obligors))
+    shared = np.empty(legs.sector.max() + 1)
+    residuals = np.empty(len(legs.sector))
+    places = np.empty(len(obligors))
+    amounts = np.empty(len(obligors))
     between = np.empty(len(obligors), np.int64)
-    lowest, highest = np.empty((ratings, boundaries)), np.empty((ratings, boundaries))
+    lowest = np.empty((ratings, boundaries))
+    highest = np.empty((ratings, boundaries))
     for scenario in range(len(losses)):
-        current, loss = thresholds[scenario // repeats], losses[scenario]
+        current = thresholds[scenario // repeats]
+        loss = losses[scenario]
         if scenario % repeats == 0:
             for r, b in np.ndindex(ratings, boundaries):
-                lowest[r, b], highest[r, b] = current[r, b].min(), current[r, b].max()
+                lowest[r, b] = current[r, b].min()
+                highest[r, b] = current[r, b].max()
         _draw_residuals(legs, rng, shared, residuals)
-        certain, whole_tail = 0.0, tails[:, scenario].sum(axis=1)
+        certain = 0.0
+        whole_tail = tails[:, scenario].sum(axis=1)
         for r, b in np.ndindex(ratings, boundaries):
-            count, low, high = 0, lowest[r, b], highest[r, b]
+            count = 0
+            low = lowest[r, b]
+            high = highest[r, b]
             for leg in range(starts[r], starts[r + 1]):
                 residual = residuals[obligors[leg]]
                 if residual >= high:
                     continue
-                amount, lgd = steps[b, leg], lgds[leg]
-                if spread < math.inf and at_default[b, leg] > 0.0 and lgd < 1.0:
-                    realised = rng.beta(spread * lgd, spread * (1.0 - lgd))
+                amount = steps[b, leg]
+                lgd = lgds[leg]
+                if concentration < math.inf and at_default[b, leg] > 0.0 and lgd < 1.0:
+                    realised = rng.beta(concentration * lgd, concentration * (1.0 - lgd))
                     amount += at_default[b, leg] * (realised / lgd - 1.0)
                 if residual < low:
                     certain += amount
                     for measure in range(len(tails)):
                         credits[measure, b, pools[leg]] += amount * whole_tail[measure]
                 else:
-                    places[count], amounts[count], between[count] = residual, amount, pools[leg]
+                    places[count] = residual
+                    amounts[count] = amount
+                    between[count] = pools[leg]
                     count += 1
             if count:
                 events = (places[:count], amounts[:count], between[:count])
@@ -115,12 +133,15 @@ def _settle(
 ) -> None:
     """Add the events that happen in some draws and not in others."""
     order = np.argsort(places)
-    ordered, cumulative = np.empty(len(order)), np.zeros(len(order) + 1)
+    ordered = np.empty(len(order))
+    cumulative = np.zeros(len(order) + 1)
     for k in range(len(order)):
-        ordered[k], cumulative[k + 1] = places[order[k]], cumulative[k] + amounts[order[k]]
+        ordered[k] = places[order[k]]
+        cumulative[k + 1] = cumulative[k] + amounts[order[k]]
     reaching = np.zeros((len(tails), len(order) + 1))
     for draw in range(len(thresholds)):
-        below, size = 0, len(ordered)
+        below = 0
+        size = len(ordered)
         while size > 1:  # A binary search without branches, which the processor would mispredict.
             half = size // 2
             below += half * (ordered[below + half - 1] < thresholds[draw])

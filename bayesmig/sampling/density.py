@@ -26,7 +26,8 @@ from bayesmig.sampling.native import address_of, caller_by_address
 
 Shapes = dict[str, tuple[int, ...]]
 
-_VECTOR, _POINTER = types.float64[::1], types.CPointer(types.float64)
+_VECTOR = types.float64[::1]
+_POINTER = types.CPointer(types.float64)
 _ARGUMENTS = (types.UniTuple(_VECTOR, 2),)  # The graph takes the position and the data as *args.
 _call_graph = caller_by_address(types.UniTuple(types.float64[:], 1)(_VECTOR, _VECTOR))
 # The user data starts with the graph's address and the data's length, as integers.
@@ -58,7 +59,8 @@ def _keep_position(size: Any, stored_size: Any, position: Any, stored: Any, user
 
 def split(flat: Any, shapes: Shapes) -> dict[str, Any]:
     """Cut the last axis of an array or a tensor into named blocks."""
-    blocks, start = {}, 0
+    blocks = {}
+    start = 0
     for name, shape in shapes.items():
         stop = start + math.prod(shape)
         block = flat[..., start:stop] if shape else flat[..., start]
@@ -107,7 +109,7 @@ class LogDensity:
         self._graph.disable_compile()  # Python then runs the very code that the sampler does.
         if function.get_shared():
             raise ValueError(f"Only pm.Data can vary in a model, not {function.get_shared()}.")
-        self._address = address_of(self._graph.overloads[_ARGUMENTS])
+        self._address = address_of(self._graph)
         self._check_against(model, logp, point)
 
     def _check_against(self, model: Any, logp: Any, point: Mapping[str, Any]) -> None:

@@ -18,8 +18,9 @@ from numba.core.bytecode import FunctionIdentity
 FunctionIdentity._unique_ids = iter(lambda: secrets.randbits(128), None)
 
 
-def address_of(compiled: Any) -> int:
-    """The address of one compiled overload of a Numba function."""
+def address_of(function: Any) -> int:
+    """The address of a Numba function that has one signature."""
+    (compiled,) = function.overloads.values()
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
@@ -41,7 +42,7 @@ def _call(context: Any, builder: Any, function: Any, callee: Any, given: Any, va
 def caller_by_symbol(compiled: Any, symbol: str) -> Any:
     """An intrinsic `call(arguments)`. Cached code finds the function again by its symbol."""
     llvmlite.binding.add_symbol(symbol, address_of(compiled))
-    callee = compiled.signature
+    (callee,) = compiled.nopython_signatures
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         prototype = context.call_conv.get_function_type(callee.return_type, callee.args)

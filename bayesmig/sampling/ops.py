@@ -14,7 +14,10 @@ from bayesmig.sampling.native import caller_by_symbol
 
 
 class KernelOp(Op):
-    """An Op whose inputs and outputs are those of an entry point."""
+    """An Op whose inputs and outputs are those of an entry point.
+
+    The last argument of `infer_shape` is the inputs' shapes. The others vary by version.
+    """
 
     __props__ = ()
     kernel: ClassVar[EntryPoint]
@@ -23,9 +26,10 @@ class KernelOp(Op):
     def make_node(self, *inputs: Any) -> Apply:
         tensors = []
         for value, (dtype, ndim) in zip(inputs, self.kernel.arguments, strict=True):
-            tensors.append(pt.as_tensor_variable(value).astype(dtype))
-            if tensors[-1].ndim != ndim:
-                raise TypeError(f"{self} expected {ndim} dimensions, got {tensors[-1].ndim}.")
+            tensor = pt.as_tensor_variable(value).astype(dtype)
+            if tensor.ndim != ndim:
+                raise TypeError(f"{self} expected {ndim} dimensions, got {tensor.ndim}.")
+            tensors.append(tensor)
         outputs = [pt.tensor(dtype="float64", shape=(None,) * n) for n in self.output_ndims]
         return Apply(self, tensors, outputs)
 
@@ -50,7 +54,9 @@ class LogDensityOp(KernelOp):
     """The kernel returns a scalar, and in the same call its gradient for each leading input."""
 
     def infer_shape(self, *args: Any) -> list[Any]:
-        return [(), *args[-1][: len(self.output_ndims) - 1]]
+        input_shapes = args[-1]
+        gradients = len(self.output_ndims) - 1
+        return [(), *input_shapes[:gradients]]
 
     def gradients(self, inputs: list[Any], outputs: list[Any], cotangent: Any) -> list[Any]:
         return [cotangent * gradient for gradient in outputs[1:]]
@@ -60,7 +66,8 @@ class SameShapeOp(KernelOp):
     """The one output has the shape of the first input."""
 
     def infer_shape(self, *args: Any) -> list[Any]:
-        return [args[-1][0]]
+        first_shape, *_ = args[-1]
+        return [first_shape]
 
 
 class TDSTLogLikelihood(LogDensityOp):
@@ -83,7 +90,8 @@ class TDSTGenerator(KernelOp):
     output_ndims = (2,)
 
     def infer_shape(self, *args: Any) -> list[Any]:
-        return [args[-1][1]]
+        _, tolerance_shape = args[-1]
+        return [tolerance_shape]
 
     def gradients(self, inputs: list[Any], outputs: list[Any], cotangent: Any) -> list[Any]:
         return [TDSTGeneratorGradient()(*inputs, cotangent)]
@@ -99,13 +107,15 @@ class Expm(SameShapeOp):
     output_ndims = (2,)
 
     def gradients(self, inputs: list[Any], outputs: list[Any], cotangent: Any) -> list[Any]:
-        by_horizon = (cotangent * (inputs[0] @ outputs[0])).sum()
+        rates, _ = inputs
+        (matrix,) = outputs
+        by_horizon = (cotangent * (rates @ matrix)).sum()
         return [ExpmGradient()(*inputs, cotangent), by_horizon[None]]
 
 
 @register_funcify_default_op_cache_key(KernelOp)
 def _funcify(op: KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
-    symbol = f"bayesmig_{op.kernel.compiled.fndesc.qualname}"
+    symbol = f"bayesmig_{op.kernel.compiled.py_func.__qualname__}"
     call = caller_by_symbol(op.kernel.compiled, symbol)
 
     def one_output(*inputs: Any) -> Any:

@@ -23,7 +23,8 @@ from bayesmig.markov.jit import Floats
 from bayesmig.sampling.density import LogDensity, join, split
 
 LIBRARIES = ("bayesmig", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "xarray")
-DRAWS, MOST_DRAWS = 1000, 4000
+DRAWS = 1000
+MOST_DRAWS = 4000
 TARGET_ACCEPTS = (0.8, 0.95, 0.99)
 MOST_COMPILED = 32
 COMPILING = "The first run of a model compiles it, in a minute or so. Later runs use the cache."
@@ -102,7 +103,8 @@ def sample(target: Target, asked: Sampling, progress: bool = False) -> Run:
         print(COMPILING, file=sys.stderr)
     density = target.density()
     centre = join(target.start, density.shapes)
-    if not math.isfinite(density(centre, target.data)[0]):
+    at_centre, _ = density(centre, target.data)
+    if not math.isfinite(at_centre):
         raise InputError("The model gives these data no probability. Check the data and priors.")
 
     def start(seed: int) -> Floats:
@@ -120,10 +122,8 @@ def sample(target: Target, asked: Sampling, progress: bool = False) -> Run:
         began = time.perf_counter()
         sampled = _run_nutpie(compiled, settings, target.low_rank, progress)
         seconds += time.perf_counter() - began
-        positions, stats = (
-            compat.group(sampled, "posterior")["position"].values,
-            _statistics(sampled),
-        )
+        positions = compat.group(sampled, "posterior")["position"].values
+        stats = _statistics(sampled)
         posterior = target.complete(split(positions, density.shapes))
         diverging = stats["diverging"].values
         allowed = int(target.divergence_rate * diverging.size)

@@ -17,7 +17,7 @@ def fit_quietly(model, **settings):
 
 
 def stressed_chain():
-    """An invented market on letter grades, whose clock runs at twice its usual speed."""
+    """An invented market on letter grades, which runs at twice its usual speed."""
     chain = bm.TDST([0.03, 0.04, 0.06, 0.08, 0.1, 0.15], [0.1] * 4 + [0.15, 0.2, 0.4], 0.05, 0.6)
     return bm.MarketChain(chain.generator(), sigma=0.35, x0=2.0, curve=0.03)
 

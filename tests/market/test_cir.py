@@ -46,7 +46,7 @@ def test_the_double_laplace_transform_solves_its_equations(lam, mu, horizon, sig
 
 
 @pytest.mark.parametrize("sigma", [0, 1e-9, 1e-5])
-def test_a_calm_clock_gives_the_static_model(sigma):
+def test_a_steady_speed_gives_the_static_model(sigma):
     static = expm(7 * GENERATOR)
     market = bm.MarketChain(GENERATOR, sigma)
     for conditional in (True, False):

@@ -12,7 +12,7 @@ from bayesmig.markov.tridiagonal import pack
 from tests.market.fixtures import invented_prices
 
 CURVE = bm.DiscountCurve((1, 5, 30), (0.02, 0.025, 0.03))
-CLOCK, NOISE = np.array([0.35, 1.5, 0.1]), np.array([0.3, 0.4, 4])
+SPEED, NOISE = np.array([0.35, 1.5, 0.1]), np.array([0.3, 0.4, 4])
 DOWN = np.linspace(0.1, 0.4, 7)
 
 
@@ -26,7 +26,7 @@ def lay_out(convention, **options):
 @pytest.mark.parametrize("convention", ["par", "zero", "bond"])
 def test_the_density_is_student_t_by_issuer_plus_the_penalty(convention):
     design, up = lay_out(convention, volatility=0.5, tolerance=0.2), np.full(6, 0.05)
-    chain = bm.MarketChain(bm.TDST(up, DOWN, 0.05, 0.6).generator(), *CLOCK, curve=CURVE)
+    chain = bm.MarketChain(bm.TDST(up, DOWN, 0.05, 0.6).generator(), *SPEED, curve=CURVE)
     quotes, own = design.quotes, (design.quotes.rating, np.arange(len(design.quotes)))
     draw = {"up": up, "down": DOWN, "beta": 0.05, "gamma": 0.6, "sigma": 0.35}
     at_x0 = lay_out(convention, x0=1.5)
@@ -49,7 +49,7 @@ def test_the_density_is_student_t_by_issuer_plus_the_penalty(convention):
     penalty = -0.5 * ((np.log(volatility / 0.5) / 0.2) ** 2).sum()
     parameters = pack(up, DOWN, 0, 0.05, 0.6)
     bare, penalised = (
-        market_log_density(parameters, CLOCK, NOISE, *each.layout.values())[0]
+        market_log_density(parameters, SPEED, NOISE, *each.layout)[0]
         for each in (lay_out(convention, penalty=False), design)
     )
     assert bare == pytest.approx(likelihood, rel=1e-9)
@@ -61,9 +61,9 @@ def test_the_density_is_student_t_by_issuer_plus_the_penalty(convention):
     ("up", "gamma"), [(0.05, 0.6), (1e-9, 0.6), (1e-9, 0.0)], ids=["eigen", "contour", "gamma"]
 )
 def test_the_gradient_matches_finite_differences(convention, up, gamma):
-    data = lay_out(convention).layout.values()
+    data = lay_out(convention).layout
     down = DOWN if up > 0.01 else np.full(7, 0.2)
-    point = [pack(np.full(6, up), down, 0, 0.05, gamma), CLOCK, NOISE]
+    point = [pack(np.full(6, up), down, 0, 0.05, gamma), SPEED, NOISE]
     gradients = market_log_density(*point, *data)[1:]
     places = [(0, i) for i in (*range(6 * (up < 0.01), 13), 20, 21)]
     for block, index in [*places, (1, 0), (1, 1), (2, 0), (2, 1)]:

@@ -103,8 +103,8 @@ def test_z_spreads_and_prices_of_the_same_bonds_are_the_same_data():
     priced = bm.MarketModel(bm.read_quotes(invented_prices()), 0.03)._design
     frame = priced.quotes.to_frame().assign(spread_bp=priced.spreads)
     spread = bm.MarketModel(bm.read_quotes(frame), 0.03, convention="bond")._design
-    for name, array in priced.layout.items():
-        np.testing.assert_allclose(spread.layout[name], array, rtol=1e-8)
+    for from_spreads, from_prices in zip(spread.layout, priced.layout, strict=True):
+        np.testing.assert_allclose(from_spreads, from_prices, rtol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Default probabilities on the CIR clock as a Cauchy integral, which needs no eigenvectors.
+"""Default probabilities at the CIR speed as a Cauchy integral, which needs no eigenvectors.
 
 f(M)·1 = ∮ f(z) (z − M)⁻¹·1 dz / 2πi. The contour encloses the Gershgorin disc of M, outside which
 the resolvent is tame however one-sided the rates are. It stays left of a line Re z = `margin`, up
@@ -13,31 +13,42 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmig.market.kernels.cir import clocked_defaults, expected_time
+from bayesmig.market.kernels.cir import (
+    BY_RATE,
+    BY_SIGMA,
+    BY_X0,
+    KAPPA,
+    SIGMA,
+    VALUE,
+    X0,
+    defaults_at_speed,
+    expected_time,
+)
 from bayesmig.markov.clock import continued_exponent, exponent
 from bayesmig.markov.jit import Floats, kernel
-from bayesmig.markov.tridiagonal import largest_rate, unclocked_pullback, unpack
+from bayesmig.markov.tridiagonal import BETA, GAMMA, largest_rate, unclocked_pullback, unpack
 
 FULL_ACCURACY = 1e-14
 MOST_NODES = 20_000
 
 
 class Contour(NamedTuple):
-    """The nodes z, the weighted (z − H)⁻¹·1 at each, and f there with its derivatives."""
+    """The nodes z and, at each: the weighted (z − H)⁻¹·1, f with its derivatives, and φ's."""
 
     nodes: Any
     solved: Any
     terms: Any
-    clock_slopes: Any
+    beta_slopes: Any
+    gamma_slopes: Any
 
 
 @kernel
-def _margin(clock: Floats, times: Floats) -> float:
+def _margin(speed: Floats, times: Floats) -> float:
     """A rate z up to which E[exp(z∫X dt)] is finite and of modest size."""
     longest = 1e-3
     for time in times:
-        longest = max(longest, expected_time(clock, time))
-    return min(0.5 * (clock[2] / clock[0]) ** 2, 2.0 / longest)
+        longest = max(longest, expected_time(speed, time))
+    return min(0.5 * (speed[KAPPA] / speed[SIGMA]) ** 2, 2.0 / longest)
 
 
 @kernel
@@ -47,9 +58,11 @@ def _ring(fastest: float, margin: float, accuracy: float) -> tuple[Any, Any]:
     radius = math.sqrt((focus - margin) / (focus + margin))
     needed = 0.5 * math.log(accuracy) / math.log(radius)
     if not 0.0 < needed < MOST_NODES:
-        needed, radius = 0.0, math.nan
+        needed = 0.0
+        radius = math.nan
     count = int(needed) + 2
-    nodes, weights = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    nodes = np.empty(count, np.complex128)
+    weights = np.empty(count, np.complex128)
     for k in range(count):
         angle = math.pi * (k + 0.5) / count
         point = complex(radius * math.cos(angle), radius * math.sin(angle))
@@ -64,20 +77,23 @@ def _sum_nodes(solved: Any, values: Any) -> Floats:
     total = np.zeros((solved.shape[1], values.shape[1]))
     for k in range(len(solved)):
         for i in range(solved.shape[1]):
-            real, imag = solved[k, i].real, solved[k, i].imag
+            real = solved[k, i].real
+            imag = solved[k, i].imag
             for t in range(values.shape[1]):
                 total[i, t] += real * values[k, t].real - imag * values[k, t].imag
     return total
 
 
 @kernel
-def dense_defaults(generator: Floats, clock: Floats, times: Floats) -> Floats:
+def dense_defaults(generator: Floats, speed: Floats, times: Floats) -> Floats:
     """Default probabilities (rating, time), to about 1e-13. NaN if that takes too many nodes."""
-    n, fastest = len(generator) - 1, 0.0
+    n = len(generator) - 1
+    fastest = 0.0
     for i in range(n):
         fastest = max(fastest, -generator[i, i])
-    nodes, weights = _ring(fastest, _margin(clock, times), FULL_ACCURACY)
-    rows, solved = np.empty((n, n + 1), np.complex128), np.empty((len(nodes), n), np.complex128)
+    nodes, weights = _ring(fastest, _margin(speed, times), FULL_ACCURACY)
+    rows = np.empty((n, n + 1), np.complex128)
+    solved = np.empty((len(nodes), n), np.complex128)
     # Gaussian elimination. Diagonal dominance makes pivoting needless.
     for k in range(len(nodes)):
         for i in range(n):
@@ -95,7 +111,7 @@ def dense_defaults(generator: Floats, clock: Floats, times: Floats) -> Floats:
             for j in range(i + 1, n):
                 rows[i, n] -= rows[i, j] * solved[k, j]
             solved[k, i] = rows[i, n] * rows[i, i]
-    return _sum_nodes(solved, clocked_defaults(nodes, clock, times)[0])
+    return _sum_nodes(solved, defaults_at_speed(nodes, speed, times)[VALUE])
 
 
 @kernel
@@ -121,58 +137,67 @@ def _solve(parameters: Floats, nodes: Any, block: Any, transposed: bool) -> None
 
 @kernel
 def no_contour() -> Contour:
-    flat = np.empty((0, 0), np.complex128)
-    return Contour(np.empty(0, np.complex128), flat, np.empty((0, 0, 0), np.complex128), flat)
+    vector = np.empty(0, np.complex128)
+    solved = np.empty((0, 0), np.complex128)
+    terms = np.empty((0, 0, 0), np.complex128)
+    return Contour(vector, solved, terms, vector, vector)
 
 
 @kernel
 def contour_defaults(
-    parameters: Floats, clock: Floats, times: Floats, accuracy: float
+    parameters: Floats, speed: Floats, times: Floats, accuracy: float
 ) -> tuple[Floats, Contour]:
     """A TDST chain's default probabilities (rating, time), and what the pullback needs."""
     _, down, _, beta, gamma = unpack(parameters)
-    allowed = _margin(clock, times)
+    allowed = _margin(speed, times)
     margin = min(0.9 * beta, allowed)
     while exponent(margin, beta, gamma) > allowed:
         margin *= 0.8
     nodes, weights = _ring(largest_rate(parameters), margin, accuracy)
-    rates, slopes = np.empty(len(nodes), np.complex128), np.empty((2, len(nodes)), np.complex128)
+    rates = np.empty(len(nodes), np.complex128)
+    beta_slopes = np.empty(len(nodes), np.complex128)
+    gamma_slopes = np.empty(len(nodes), np.complex128)
     solved = np.empty((len(nodes), len(down)), np.complex128)
     for k in range(len(nodes)):
-        rates[k], slopes[0, k], slopes[1, k] = continued_exponent(nodes[k], beta, gamma)
+        rates[k], beta_slopes[k], gamma_slopes[k] = continued_exponent(nodes[k], beta, gamma)
         for i in range(len(down)):
             solved[k, i] = weights[k]
     _solve(parameters, nodes, solved, False)
-    terms = clocked_defaults(rates, clock, times)
-    return _sum_nodes(solved, terms[0]), Contour(nodes, solved, terms, slopes)
+    terms = defaults_at_speed(rates, speed, times)
+    return _sum_nodes(solved, terms[VALUE]), Contour(
+        nodes, solved, terms, beta_slopes, gamma_slopes
+    )
 
 
 @kernel
 def contour_pullback(
     parameters: Floats, contour: Contour, cotangent: Floats
 ) -> tuple[Floats, Floats]:
-    """Gradients with respect to the parameters and the clock."""
-    nodes, solved, terms, slopes = contour
+    """Gradients with respect to the parameters and the speed."""
+    nodes, solved, terms, beta_slopes, gamma_slopes = contour
     n, count = cotangent.shape
-    adjoint, overlap = np.empty(solved.shape, np.complex128), np.empty(count, np.complex128)
-    by_clock, by_beta, by_gamma = np.zeros(3), 0.0, 0.0
+    adjoint = np.empty(solved.shape, np.complex128)
+    overlap = np.empty(count, np.complex128)
+    by_speed = np.zeros(3)
+    by_beta = 0.0
+    by_gamma = 0.0
     for k in range(len(nodes)):
         overlap[:] = 0.0
         for i in range(n):
             real = imag = 0.0
             for t in range(count):
                 weight = cotangent[i, t]
-                real += weight * terms[0, k, t].real
-                imag += weight * terms[0, k, t].imag
+                real += weight * terms[VALUE, k, t].real
+                imag += weight * terms[VALUE, k, t].imag
                 overlap[t] += complex(weight * solved[k, i].real, weight * solved[k, i].imag)
             adjoint[k, i] = complex(real, imag)
         by_rate = 0j
         for t in range(count):
-            by_rate += overlap[t] * terms[1, k, t]
-            by_clock[0] += (overlap[t] * terms[2, k, t]).real
-            by_clock[1] += (overlap[t] * terms[3, k, t]).real
-        by_beta += (by_rate * slopes[0, k]).real
-        by_gamma += (by_rate * slopes[1, k]).real
+            by_rate += overlap[t] * terms[BY_RATE, k, t]
+            by_speed[SIGMA] += (overlap[t] * terms[BY_SIGMA, k, t]).real
+            by_speed[X0] += (overlap[t] * terms[BY_X0, k, t]).real
+        by_beta += (by_rate * beta_slopes[k]).real
+        by_gamma += (by_rate * gamma_slopes[k]).real
     _solve(parameters, nodes, adjoint, True)
     band = np.zeros((n + 1, n + 1))
     for k in range(len(nodes)):
@@ -180,5 +205,6 @@ def contour_pullback(
             for j in range(max(i - 1, 0), min(i + 2, n)):
                 band[i, j] += (adjoint[k, i] * solved[k, j]).real
     gradient = unclocked_pullback(band)
-    gradient[-2], gradient[-1] = by_beta, by_gamma
-    return gradient, by_clock
+    gradient[BETA] = by_beta
+    gradient[GAMMA] = by_gamma
+    return gradient, by_speed

@@ -5,11 +5,13 @@ price is then linear in the default curve, which is computed on a grid and inter
 coupons and prices are fractions here.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
 
+from bayesmig.market.kernels.cir import SIGMA, X0
 from bayesmig.markov.grid import DEGREE, OFFSET, Discount, integrals, stretch
 from bayesmig.markov.jit import Floats, kernel
 
@@ -30,11 +32,12 @@ def leg_weights(times: Floats, maturities: Floats, discount: Discount) -> Floats
     def density(at: Floats) -> Floats:
         return rate(stretch(at)) + (at / (at + OFFSET))[:, None] * rate(stretch(at), nu=1)
 
+    def discounted_integrals(curve: Callable[[Floats], Floats]) -> Floats:
+        return integrals(lambda at: discount(at)[:, None] * curve(at), maturities).T
+
     annuity = integrals(discount, maturities)
-    average, paid = (
-        integrals(lambda at, curve=curve: discount(at)[:, None] * curve(at), maturities).T  # type: ignore[misc]
-        for curve in (defaulted, density)
-    )
+    average = discounted_integrals(defaulted)
+    paid = discounted_integrals(density)
     return np.stack([defaulted(maturities).T, average / annuity, paid * maturities / annuity])
 
 
@@ -52,9 +55,9 @@ def zero_spread(final: Any, maturity: Any, recovery: float) -> Any:
 
 @kernel
 def spread_variance(
-    generator: Floats, log_spreads: Floats, clock: Floats, rating: int
+    generator: Floats, log_spreads: Floats, speed: Floats, rating: int
 ) -> tuple[float, float]:
-    """The yearly variance of a log spread that comes from migration, and that from the clock.
+    """The yearly variance of a log spread that comes from migration, and that from the speed.
 
     At X₀ = 1 their sum is the paper's. Otherwise moves are X₀ times as frequent, and log X has
     variance σ²/X₀.
@@ -62,4 +65,4 @@ def spread_variance(
     moves = 0.0
     for j in range(len(log_spreads)):
         moves += generator[rating, j] * (log_spreads[j] - log_spreads[rating]) ** 2
-    return clock[1] * moves, clock[0] ** 2 / clock[1]
+    return speed[X0] * moves, speed[SIGMA] ** 2 / speed[X0]

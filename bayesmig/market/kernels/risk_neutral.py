@@ -1,4 +1,4 @@
-"""Default probabilities of a TDST chain on the CIR clock, by the fastest route accurate enough.
+"""Default probabilities of a TDST chain at the CIR speed, by the fastest route accurate enough.
 
 The paper's route applies the CIR transform to each eigenvalue. Its error is bounded afterwards from
 the residuals of the decomposition, and where the bound is too large `contour` takes over.
@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmig.errors import InputError
-from bayesmig.market.kernels.cir import clocked_defaults, expected_time
+from bayesmig.market.kernels.cir import (
+    BY_RATE,
+    BY_SIGMA,
+    BY_X0,
+    SIGMA,
+    VALUE,
+    X0,
+    defaults_at_speed,
+    expected_time,
+)
 from bayesmig.market.kernels.contour import (
     Contour,
     contour_defaults,
@@ -22,7 +31,7 @@ from bayesmig.markov.generator import tdst_pullback
 from bayesmig.markov.jit import MATRIX, VECTOR, Floats, entry_point, kernel
 from bayesmig.markov.resolvent import resolvent_generator
 from bayesmig.markov.spectral import Spectrum, decompose, spectral_generator
-from bayesmig.markov.tridiagonal import largest_rate, unpack
+from bayesmig.markov.tridiagonal import BETA, GAMMA, largest_rate, unpack
 
 # Bounds on the relative error of each probability. The errors are some ten times smaller.
 RESULT_TOLERANCE = 1e-6
@@ -58,10 +67,12 @@ def _residual(parameters: Floats, spectrum: Spectrum) -> float:
     for k in range(n):
         for j in range(n):
             lengths[k] += abs(right[k, j])
-    norm, worst = 2.0 * largest_rate(parameters), 0.0
+    norm = 2.0 * largest_rate(parameters)
+    worst = 0.0
     for i in range(n):
         identity[i, i] -= 1.0
-        rise, error = up[i - 1] if i > 0 else 0.0, 0.0
+        rise = up[i - 1] if i > 0 else 0.0
+        error = 0.0
         for k in range(n):
             moved = rise * left[i - 1, k] + (down[i] * left[i + 1, k] if i < n - 1 else 0.0)
             stayed = (rise + down[i] + jump[i] + values[k]) * left[i, k]
@@ -72,7 +83,7 @@ def _residual(parameters: Floats, spectrum: Spectrum) -> float:
 
 
 @kernel
-def tdst_curves(parameters: Floats, clock: Floats, times: Floats, tolerance: float) -> Curves:
+def tdst_curves(parameters: Floats, speed: Floats, times: Floats, tolerance: float) -> Curves:
     """For a finite β.
 
     `tolerance` is the relative error allowed in each probability. Where the contour is needed, it
@@ -80,25 +91,28 @@ def tdst_curves(parameters: Floats, clock: Floats, times: Floats, tolerance: flo
     """
     spectrum = decompose(parameters)
     n = len(spectrum.values)
-    rates, loadings = np.empty(n), np.zeros(n)
+    rates = np.empty(n)
+    loadings = np.zeros(n)
     for k in range(n):
-        rates[k] = exponent(spectrum.values[k], parameters[-2], parameters[-1])
+        rates[k] = exponent(spectrum.values[k], parameters[BETA], parameters[GAMMA])
         for j in range(n):
             loadings[k] += spectrum.right[k, j]
-    terms = clocked_defaults(rates, clock, times)
+    terms = defaults_at_speed(rates, speed, times)
     loaded = np.empty((n, len(times)))
     for k in range(n):
         for t in range(len(times)):
-            loaded[k, t] = loadings[k] * terms[0, k, t]
+            loaded[k, t] = loadings[k] * terms[VALUE, k, t]
     defaults = np.dot(spectrum.left, loaded)
 
-    error, accurate, contour = _residual(parameters, spectrum), True, no_contour()
+    error = _residual(parameters, spectrum)
+    accurate = True
+    contour = no_contour()
     for t in range(len(times)):
-        smallest = (error - NEGLIGIBLE_ERROR) * expected_time(clock, times[t]) / tolerance
+        smallest = (error - NEGLIGIBLE_ERROR) * expected_time(speed, times[t]) / tolerance
         for i in range(n):
             accurate &= smallest <= abs(defaults[i, t])
     if not accurate:
-        defaults, contour = contour_defaults(parameters, clock, times, tolerance * tolerance)
+        defaults, contour = contour_defaults(parameters, speed, times, tolerance * tolerance)
     return Curves(defaults, error, spectrum, rates, loadings, terms, contour)
 
 
@@ -107,83 +121,94 @@ def rough_generator(parameters: Floats, curves: Curves) -> Floats:
     """The generator to within `ROUGH_ERROR`, which is ample for a volatility."""
     if curves.error < ROUGH_ERROR:
         size = len(curves.rates) + 1
-        return spectral_generator(parameters, curves.spectrum, np.ones((size, size)))[0]
+        generator, _ = spectral_generator(parameters, curves.spectrum, np.ones((size, size)))
+        return generator
     return resolvent_generator(parameters)
 
 
 @kernel
 def _spectral_pullback(curves: Curves, cotangent: Floats) -> tuple[Floats, Floats]:
-    """To the generator and the clock: the Daleckii–Krein formula, summed over the times."""
+    """To the generator and the speed: the Daleckii–Krein formula, summed over the times."""
     _, left, right, _ = curves.spectrum
-    rates, loadings, terms = curves.rates, curves.loadings, curves.terms
+    rates = curves.rates
+    loadings = curves.loadings
+    terms = curves.terms
     n, count = cotangent.shape
     modes = np.zeros((n, count))
     for i in range(n):
         for k in range(n):
             for t in range(count):
                 modes[k, t] += left[i, k] * cotangent[i, t]
-    rotated, by_clock = np.empty((n, n)), np.zeros(3)
+    rotated = np.empty((n, n))
+    by_speed = np.zeros(3)
     for a in range(n):
         for t in range(count):
-            by_clock[0] += modes[a, t] * loadings[a] * terms[2, a, t]
-            by_clock[1] += modes[a, t] * loadings[a] * terms[3, a, t]
+            by_speed[SIGMA] += modes[a, t] * loadings[a] * terms[BY_SIGMA, a, t]
+            by_speed[X0] += modes[a, t] * loadings[a] * terms[BY_X0, a, t]
         for b in range(n):
-            gap, total = rates[a] - rates[b], 0.0
+            gap = rates[a] - rates[b]
+            total = 0.0
             if abs(gap) <= 1e-7:
                 for t in range(count):
-                    total += modes[a, t] * 0.5 * (terms[1, a, t] + terms[1, b, t])
+                    total += modes[a, t] * 0.5 * (terms[BY_RATE, a, t] + terms[BY_RATE, b, t])
             else:
                 for t in range(count):
-                    total += modes[a, t] * (terms[0, a, t] - terms[0, b, t])
+                    total += modes[a, t] * (terms[VALUE, a, t] - terms[VALUE, b, t])
                 total /= gap
             rotated[b, a] = total * loadings[b]
-    transposed, by_generator = np.dot(left, np.dot(rotated, right)), np.zeros((n + 1, n + 1))
+    transposed = np.dot(left, np.dot(rotated, right))
+    by_generator = np.zeros((n + 1, n + 1))
     for i in range(n):
         for j in range(n):
             by_generator[i, j] = transposed[j, i]
-    return by_generator, by_clock
+    return by_generator, by_speed
 
 
 @kernel
 def curves_pullback(
     parameters: Floats, curves: Curves, by_defaults: Floats, by_generator: Floats
 ) -> tuple[Floats, Floats]:
-    """From the curves and the `rough_generator` to the parameters and the clock, but for κ."""
+    """From the curves and the `rough_generator` to the parameters and the speed, but for κ."""
     if len(curves.contour.nodes):
-        gradient, by_clock = contour_pullback(parameters, curves.contour, by_defaults)
+        gradient, by_speed = contour_pullback(parameters, curves.contour, by_defaults)
         total = by_generator
     else:
         gradient = np.zeros(len(parameters))
-        total, by_clock = _spectral_pullback(curves, by_defaults)
+        total, by_speed = _spectral_pullback(curves, by_defaults)
         for i in range(len(total)):
             for j in range(len(total)):
                 total[i, j] += by_generator[i, j]
     rest = tdst_pullback(parameters, curves.spectrum, curves.error < ROUGH_ERROR, total)
     for k in range(len(rest)):
         gradient[k] += rest[k]
-    return gradient, by_clock
+    return gradient, by_speed
 
 
 @entry_point(VECTOR, VECTOR, VECTOR)
-def _tdst_defaults(parameters: Floats, clock: Floats, times: Floats) -> tuple[Floats]:
-    return (tdst_curves(parameters.copy(), clock.copy(), times.copy(), RESULT_TOLERANCE).defaults,)
+def _tdst_defaults(parameters: Floats, speed: Floats, times: Floats) -> tuple[Floats]:
+    return (tdst_curves(parameters.copy(), speed.copy(), times.copy(), RESULT_TOLERANCE).defaults,)
 
 
 @entry_point(MATRIX, VECTOR, VECTOR)
-def _generator_defaults(generator: Floats, clock: Floats, times: Floats) -> tuple[Floats]:
-    return (dense_defaults(generator.copy(), clock.copy(), times.copy()),)
+def _generator_defaults(generator: Floats, speed: Floats, times: Floats) -> tuple[Floats]:
+    return (dense_defaults(generator.copy(), speed.copy(), times.copy()),)
 
 
-def tdst_defaults(parameters: Floats, clocks: Floats, times: Floats) -> Floats:
-    """Default probabilities (..., rating, time), for parameters and clocks along the last axis."""
-    pairs = zip(parameters.reshape(-1, parameters.shape[-1]), clocks.reshape(-1, 3), strict=True)
-    flat = np.stack([_tdst_defaults(*pair, times)[0] for pair in pairs])
+def tdst_defaults(parameters: Floats, speeds: Floats, times: Floats) -> Floats:
+    """Default probabilities (..., rating, time), for parameters and speeds along the last axis."""
+    flat_parameters = parameters.reshape(-1, parameters.shape[-1])
+    curves = []
+    for chain, speed in zip(flat_parameters, speeds.reshape(-1, 3), strict=True):
+        (defaults,) = _tdst_defaults(chain, speed, times)
+        curves.append(defaults)
+    flat = np.stack(curves)
     return _probabilities(flat).reshape(parameters.shape[:-1] + flat.shape[1:])
 
 
-def generator_defaults(generator: Floats, clock: Floats, times: Floats) -> Floats:
+def generator_defaults(generator: Floats, speed: Floats, times: Floats) -> Floats:
     """Default probabilities (rating, time) for one generator of any kind."""
-    return _probabilities(_generator_defaults(generator, clock, times)[0])
+    (defaults,) = _generator_defaults(generator, speed, times)
+    return _probabilities(defaults)
 
 
 def _probabilities(defaults: Floats) -> Floats:

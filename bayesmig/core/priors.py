@@ -13,7 +13,20 @@ Z_975 = 1.959963984540054
 
 @dataclass(frozen=True)
 class LogNormal:
-    """A positive quantity with this median, and a 97.5% chance of lying below `upper`."""
+    """A prior for a positive quantity, whose log is normal.
+
+    Parameters
+    ----------
+    median : float
+        The quantity's median, above zero.
+    upper : float
+        The value that it lies below with a chance of 97.5%, above the median.
+
+    Examples
+    --------
+    >>> round(LogNormal(median=0.1, upper=0.71).sigma, 2)
+    1.0
+    """
 
     median: float
     upper: float
@@ -25,10 +38,12 @@ class LogNormal:
 
     @property
     def mu(self) -> float:
+        """The mean of the quantity's log."""
         return math.log(self.median)
 
     @property
     def sigma(self) -> float:
+        """The standard deviation of the quantity's log."""
         return math.log(self.upper / self.median) / Z_975
 
     def __str__(self) -> str:
@@ -39,8 +54,20 @@ class LogNormal:
 class RatePrior(LogNormal):
     """Log-normal yearly rates, tied along the scale so that an empty row borrows from the next.
 
-    The logs of two rates have correlation exp(−distance / reach), with the distance measured as
-    a share of the whole scale. A `reach` of zero unties them.
+    Parameters
+    ----------
+    median : float
+        Each rate's median, per year, above zero.
+    upper : float
+        The value that each rate lies below with a chance of 97.5%, above the median.
+    reach : float, default 0.6
+        The logs of two rates have correlation exp(−distance / reach), with the distance measured
+        as a share of the whole scale. Zero unties them.
+
+    Examples
+    --------
+    >>> print(RatePrior(median=0.1, upper=0.8, reach=0))
+    log-normal, median 0.1, 97.5% below 0.8, reach 0
     """
 
     reach: float = 0.6
@@ -50,7 +77,20 @@ class RatePrior(LogNormal):
         require.settle(self, reach=require.number("reach", self.reach, at_least=0, at_most=1000))
 
     def cholesky(self, positions: Integers, states: int) -> Floats:
-        """The lower Cholesky factor of the covariance of the log rates at these positions."""
+        """Factor the covariance of the log rates at some places on a scale.
+
+        Parameters
+        ----------
+        positions : numpy.ndarray of int
+            The places, counted from zero at the best state.
+        states : int
+            The number of states on the scale, without default.
+
+        Returns
+        -------
+        numpy.ndarray
+            The lower Cholesky factor, (position, position).
+        """
         neighbours = math.exp(-1 / (states * self.reach)) if self.reach else 0.0
         correlation = neighbours ** np.abs(positions[:, None] - positions)
         return self.sigma * np.linalg.cholesky(correlation)
@@ -61,9 +101,19 @@ class RatePrior(LogNormal):
 
 @dataclass(frozen=True)
 class Correlation:
-    """A number in (−1, 1) with this median and a 97.5% chance of lying below `upper`.
+    """A prior for a number in (−1, 1), whose inverse hyperbolic tangent is normal.
 
-    Its inverse hyperbolic tangent is normal.
+    Parameters
+    ----------
+    median : float
+        The number's median.
+    upper : float
+        The value that it lies below with a chance of 97.5%, between the median and 1.
+
+    Examples
+    --------
+    >>> print(Correlation(median=0.3, upper=0.7))
+    tanh-normal, median 0.3, 97.5% below 0.7
     """
 
     median: float
@@ -76,10 +126,12 @@ class Correlation:
 
     @property
     def mu(self) -> float:
+        """The mean of the number's inverse hyperbolic tangent."""
         return math.atanh(self.median)
 
     @property
     def sigma(self) -> float:
+        """The standard deviation of the number's inverse hyperbolic tangent."""
         return (math.atanh(self.upper) - self.mu) / Z_975
 
     def __str__(self) -> str:

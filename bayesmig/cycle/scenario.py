@@ -15,18 +15,29 @@ HIGHEST_FACTOR = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """Give at most one of `replay`, `quantile`, `factors` and `macro`; none is the baseline.
+    """A view of the coming years, for a cycle fit's forecasts, provisions and stress tests.
 
+    Give at most one of `replay`, `quantile`, `factors` and `macro`; none is the baseline.
     Whatever a scenario leaves open is drawn given what it fixes, and once it ends the factors
     follow their own dynamics.
 
-    Attributes
+    Parameters
     ----------
-    replay : Past years whose factors recur, in order.
-    quantile, years : Hold the down factor at this quantile of its long-run law, for `years`.
-    factors : Paths of the factors, such as `{"down": [2.5, 1.5]}`.
-    macro : Paths of covariates in their own units, such as `{"real_gdp_growth_pct": [-3, 0]}`.
-    weight : The scenario's share in an expected credit loss, relative to the others'.
+    name : str, optional
+        Its label in results. By default it is described by what it fixes.
+    replay : int or sequence of int, optional
+        Past years whose factors recur, in order.
+    quantile : float, optional
+        Hold the down factor at this quantile of its long-run law, such as 0.99.
+    years : int, default 1
+        How long the `quantile` holds.
+    factors : mapping of str to sequence of float, optional
+        Yearly paths of the "up", "down" or "default" factor, such as `{"down": [2.5, 1.5]}`.
+        A factor multiplies the generator's rates in its direction.
+    macro : mapping of str to sequence of float, optional
+        Yearly paths of covariates in their own units, such as `{"real_gdp_growth_pct": [-3, 0]}`.
+    weight : float, default 1
+        The scenario's share in an expected credit loss, relative to the others'.
 
     Examples
     --------

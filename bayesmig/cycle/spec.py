@@ -14,16 +14,41 @@ from bayesmig.migration.spec import Priors
 
 @dataclass(frozen=True)
 class CyclePriors(Priors):
-    """The fields of `Priors`, for the generator of yearly matrices, and these for the factors.
+    """The priors of a cycle model. Replace any of them, and the rest keep their defaults.
 
-    Attributes
+    A mapping of a prior's arguments, such as `{"median": 0.1, "upper": 1}`, may stand for it.
+    Those up to `earlier` are for the generator of yearly matrices, and the rest for the factors
+    that multiply its rates.
+
+    Parameters
     ----------
-    persistence, second_lag : The partial autocorrelations of a log factor at one and two years.
-    volatility : The standard deviation of its yearly shock.
-    correlation : Between the up and down shocks.
-    default_correlation : The third factor's partial correlations, of which data say little.
-    level : The factor's long-run median.
-    effect : What one standard deviation of a covariate multiplies it by.
+    up, down, jump : RatePrior, optional
+        The chain's yearly rates, as in `Priors`.
+    beta, one_minus_gamma : LogNormal, optional
+        The clock's β and 1 − γ, as in `TDST`.
+    tau : LogNormal, optional
+        How far a flexible generator's log rates stray from TDST, a third of the scale away.
+    concentration : LogNormal, optional
+        The Dirichlet concentration of each rating's yearly rows.
+    earlier : None
+        A cycle model refuses an earlier fit as its prior. Give it as the model's `base`.
+    persistence, second_lag : Correlation, optional
+        The partial autocorrelations of a log factor at one and two years.
+    volatility : LogNormal, optional
+        The standard deviation of a log factor's yearly shock.
+    correlation : Correlation, optional
+        Between the up and down shocks.
+    default_correlation : Correlation, optional
+        The third factor's partial correlations, of which data say little.
+    level : LogNormal, optional
+        A factor's long-run median.
+    effect : LogNormal, optional
+        What one standard deviation of a covariate multiplies a factor by.
+
+    Examples
+    --------
+    >>> print(CyclePriors(persistence=Correlation(median=0.3, upper=0.6)).persistence)
+    tanh-normal, median 0.3, 97.5% below 0.6
     """
 
     persistence: Correlation = field(default=Correlation(0.3, 0.87))
@@ -45,6 +70,7 @@ class CyclePriors(Priors):
 
     @property
     def of_generator(self) -> Priors:
+        """The priors of the generator alone, as a `Priors`."""
         return Priors(**{shared.name: getattr(self, shared.name) for shared in fields(Priors)})
 
 

@@ -71,24 +71,81 @@ class TermStructures:
         self._on_grid: dict[int, Floats] = {}
 
     def generator(self) -> Floats:
-        """The rates at X = 1, with default last."""
+        """Return the risk-neutral rates at the market's usual speed, X = 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            Rates per year, (n + 1, n + 1) for n ratings, with default last.
+        """
         return self._generators.copy()
 
     def transition_matrix(self, horizon: float = 1.0, *, conditional: bool = True) -> Floats:
-        """Given X₀; or, if not `conditional`, averaged over its stationary law."""
+        """Compute the risk-neutral probabilities of moving between ratings.
+
+        Parameters
+        ----------
+        horizon : float, default 1
+            In years.
+        conditional : bool, default True
+            Whether today's speed is X₀. If not, it is averaged over its stationary law.
+
+        Returns
+        -------
+        numpy.ndarray
+            Probabilities (n + 1, n + 1), from the row's state to the column's, with default last.
+        """
         speeds = self._speeds.copy()
         if not conditional:
             speeds[..., X0] = math.nan
         return matrices_at_speed(self._generators, speeds, check_horizon(horizon))
 
     def default_probability(self, horizons: ArrayLike = 1.0) -> Floats:
+        """Compute the risk-neutral probability of default by each horizon.
+
+        Parameters
+        ----------
+        horizons : float or array_like, default 1
+            In years, up to 100.
+
+        Returns
+        -------
+        numpy.ndarray
+            Cumulative probabilities, (rating, horizon).
+        """
         return self._defaults(check_maturities(horizons))
 
     def survival(self, horizons: ArrayLike = 1.0) -> Floats:
+        """Compute the risk-neutral probability of no default by each horizon.
+
+        Parameters
+        ----------
+        horizons : float or array_like, default 1
+            In years, up to 100.
+
+        Returns
+        -------
+        numpy.ndarray
+            Probabilities, (rating, horizon).
+        """
         return 1 - self.default_probability(horizons)
 
     def spreads(self, maturities: ArrayLike, convention: str = "par") -> Floats:
-        """In basis points: par CDS spreads, or with "zero", −(1 − R) log Q / T."""
+        """Compute each rating's credit spreads.
+
+        Parameters
+        ----------
+        maturities : float or array_like
+            In years, up to 100.
+        convention : {"par", "zero"}, default "par"
+            Par CDS spreads, or the zero-coupon spreads −(1 − R) log Q / T, where R is the recovery
+            and Q the probability of survival to the maturity T.
+
+        Returns
+        -------
+        numpy.ndarray
+            Basis points a year, (rating, maturity).
+        """
         years = np.maximum(check_maturities(maturities), SHORTEST_MATURITY)
         if convention not in CONVENTIONS:
             raise InputError(f"convention must be par or zero, not {convention!r}.")
@@ -98,7 +155,20 @@ class TermStructures:
         return 1e4 * np.maximum(pricing.par_spread(average, paid, years, self._recovery), 0)
 
     def volatility(self, maturities: ArrayLike, convention: str = "par") -> Floats:
-        """The paper's instantaneous volatility of log spread, per square root of a year."""
+        """Compute the instantaneous volatility of log spreads, as Martin (2021) defines it.
+
+        Parameters
+        ----------
+        maturities : float or array_like
+            In years, up to 100.
+        convention : {"par", "zero"}, default "par"
+            The kind of spread, as in `spreads`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Fractions per square root of a year, (rating, maturity).
+        """
         spreads = np.maximum(self.spreads(maturities, convention), 1e4 * pricing.LEAST_SPREAD)
         logs = np.log(spreads)
         result = np.empty(spreads.shape)
@@ -108,7 +178,22 @@ class TermStructures:
         return result
 
     def bond_prices(self, maturities: ArrayLike, coupons: ArrayLike, frequency: int = 2) -> Floats:
-        """Clean prices per 100 of face value. Coupons are fractions: one, or one a maturity."""
+        """Price bullet bonds of each rating.
+
+        Parameters
+        ----------
+        maturities : float or array_like
+            In years, up to 100.
+        coupons : float or array_like
+            Yearly coupons as fractions of face value, such as 0.05: one, or one for each maturity.
+        frequency : {1, 2, 4, 12}, default 2
+            The number of coupons a year.
+
+        Returns
+        -------
+        numpy.ndarray
+            Clean prices per 100 of face value, (rating, maturity).
+        """
         years = np.maximum(check_maturities(maturities), 1e-9)
         if frequency not in FREQUENCIES:
             raise InputError(f"frequency must be 1, 2, 4 or 12 coupons a year, not {frequency!r}.")
@@ -136,14 +221,26 @@ class TermStructures:
 
 
 class MarketChain(TermStructures):
-    """One generator G, scaled by a CIR process with dX = κ(1 − X) dt + σ√X dW.
+    """A risk-neutral rating chain with known parameters, and the prices that it implies.
+
+    The generator at time t is Xₜ·G. The market's speed X is a CIR (Cox–Ingersoll–Ross) process,
+    with dX = κ(1 − X) dt + σ√X dW. With σ = 0 and X₀ = 1 the generator is constant.
 
     Parameters
     ----------
-    generator : Any generator with default last. The row of default may be left out.
-    sigma, x0, kappa : The CIR process. σ = 0 and X₀ = 1 make the generator constant.
-    recovery : The share of face value paid at default.
-    curve : A `DiscountCurve`, or a flat, continuously compounded rate.
+    generator : array_like
+        G, in rates per year: any (n + 1, n + 1) generator with default last. The row of default
+        may be left out.
+    sigma : float, default 0
+        The speed's volatility σ.
+    x0 : float, default 1
+        Today's speed X₀, above zero.
+    kappa : float, default 0.1
+        The speed's mean reversion κ, per year, above zero.
+    recovery : float, default 0.4
+        The share of face value paid at default.
+    curve : DiscountCurve or float, default 0
+        The risk-free curve, or a flat, continuously compounded rate such as 0.03.
 
     Examples
     --------
@@ -178,7 +275,22 @@ class MarketChain(TermStructures):
         super().__init__(_check_generator(generator), _speed(self), self.recovery, _discount(curve))
 
     def laplace_transform(self, lam: float, mu: float, horizon: float) -> float:
-        """E[exp(−λX_T − μ∫X dt)] given X₀, for λ and μ that are not negative."""
+        """Compute E[exp(−λX_T − μ∫X dt)] for the speed X, given X₀.
+
+        Parameters
+        ----------
+        lam : float
+            The weight λ on the final speed, not negative.
+        mu : float
+            The weight μ on the speed's integral, per year, not negative.
+        horizon : float
+            The time T, in years.
+
+        Returns
+        -------
+        float
+            The expectation, between 0 and 1.
+        """
         if not (lam >= 0 and mu >= 0):
             raise InputError(f"lam and mu must not be negative: {lam=}, {mu=}.")
         equation = riccati(float(mu), self.kappa, self.sigma)

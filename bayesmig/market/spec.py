@@ -19,12 +19,27 @@ JUMPING_CLOCKS = [clock for clock in CLOCKS if clock != "identity"]
 class MarketPriors:
     """The priors of a market model. Replace any of them, and the rest keep their defaults.
 
-    Attributes
+    A mapping of a prior's arguments, such as `{"median": 0.1, "upper": 1}`, may stand for it.
+
+    Parameters
     ----------
-    up, down, beta, one_minus_gamma : As in `Priors`.
-    sigma, x0 : The CIR process's volatility, and its start where that is free.
-    noise : What a quote's error in log spread adds to the noise floor.
-    issuer_noise : The error in log spread that one issuer's quotes share.
+    up, down : RatePrior, optional
+        The risk-neutral chain's yearly rates, with the defaults of `Priors`.
+    beta, one_minus_gamma : LogNormal, optional
+        The clock's β and 1 − γ, as in `TDST`.
+    sigma : LogNormal, optional
+        The volatility of the market's speed, which is a CIR process.
+    x0 : LogNormal, optional
+        Today's speed, where the model leaves it free. Its long-run mean is 1.
+    noise : LogNormal, optional
+        What a quote's error in log spread adds to the noise floor.
+    issuer_noise : LogNormal, optional
+        The error in log spread that one issuer's quotes share.
+
+    Examples
+    --------
+    >>> print(MarketPriors(sigma=LogNormal(median=0.2, upper=0.4)).sigma)
+    log-normal, median 0.2, 97.5% below 0.4
     """
 
     up: RatePrior | None = None
@@ -51,6 +66,7 @@ class MarketPriors:
 
     @property
     def chain(self) -> Priors:
+        """The priors of the TDST chain alone, as a `Priors`."""
         return Priors(self.up, self.down, beta=self.beta, one_minus_gamma=self.one_minus_gamma)
 
 

@@ -18,17 +18,27 @@ REDUNDANT = 1e-8
 def pricing_spectrum(
     pricing_map: Map, point: ArrayLike, parametrisation: Map | None = None, step: float = 1e-6
 ) -> Floats:
-    """The singular values of a pricing map's derivative, each over the largest.
+    """Measure in how many directions prices can tell generators apart.
 
     Parameters
     ----------
-    pricing_map : From an (n + 1, n + 1) generator to an array of prices of any kind.
-    point : The generator, each of whose n² rates is bumped; or the parameters, if there is a
+    pricing_map : callable
+        From an (n + 1, n + 1) generator to an array of prices of any kind.
+    point : array_like
+        The generator, each of whose n² rates is bumped; or the vector of parameters, if there is a
         `parametrisation`.
-    parametrisation : From a vector of parameters to a generator. The result is then the roots of
+    parametrisation : callable, optional
+        From a vector of parameters to a generator. The result is then the roots of
         det(δ² Jπ′Jπ − Jf∘π′Jf∘π), which depend on the family of generators and not on its
         parameters.
-    step : The bump in central differences. Values below 1e-14 / step or so are rounding noise.
+    step : float, default 1e-6
+        The bump in central differences. Values below 1e-14 / step or so are rounding noise.
+
+    Returns
+    -------
+    numpy.ndarray
+        The singular values of the map's derivative, each over the largest, in falling order. There
+        is one for each direction in which the generator can move.
 
     Examples
     --------

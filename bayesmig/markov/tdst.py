@@ -17,15 +17,26 @@ from bayesmig.markov.tridiagonal import pack
 
 @dataclass(frozen=True, eq=False)
 class TDST:
-    """A tridiagonal rating chain on a stochastic clock (Martin, 2021). Time is in years.
+    """A tridiagonal rating chain on a stochastic clock (Martin, 2021).
+
+    TDST stands for tridiagonal with a stochastic time change. The chain moves only between
+    neighbouring ratings, but its clock jumps, which gives the longer moves. There are n ratings,
+    the best first, and rates are per year.
 
     Parameters
     ----------
-    up : n − 1 rates; `up[i]` leads from rating i + 1 to the better rating i.
-    down : n rates; `down[i]` leads from rating i to i + 1, and the last to default.
-    beta, gamma : The CMY clock, with β > 0 and γ < 1. γ = 0 is the Gamma process and γ = ½ the
-        inverse Gaussian. Leave both out for the identity clock, which is the limit β = ∞.
-    jump : The unrestricted model's rates straight to default: one for all ratings, or n.
+    up : array_like
+        The n − 1 upgrade rates. `up[i]` leads from rating i + 1 to the better rating i.
+    down : array_like
+        The n downgrade rates. `down[i]` leads from rating i to i + 1, and the last to default.
+    beta : float, default inf
+        How quickly the CMY clock's long jumps die out, above zero. Infinity is the identity
+        clock, which does not jump.
+    gamma : float, optional
+        The shape of the clock's jumps, below 1: 0 is the Gamma process and ½ the inverse Gaussian.
+        Give it if, and only if, `beta` is finite.
+    jump : float or array_like, default 0
+        The unrestricted model's rates straight to default: one for all ratings, or n.
 
     Examples
     --------
@@ -76,23 +87,73 @@ class TDST:
         return self.beta, self.gamma
 
     def generator(self) -> Floats:
-        """The (n + 1, n + 1) generator, with default last."""
+        """Return the chain's rates under its clock.
+
+        Returns
+        -------
+        numpy.ndarray
+            Rates per year, (n + 1, n + 1), with default last. Each row sums to zero.
+        """
         return self._generator.copy()
 
     def transition_matrix(self, horizon: float = 1.0) -> Floats:
-        """The (n + 1, n + 1) transition probabilities, with default last."""
+        """Compute the probabilities of moving between ratings.
+
+        Parameters
+        ----------
+        horizon : float, default 1
+            In years.
+
+        Returns
+        -------
+        numpy.ndarray
+            Probabilities (n + 1, n + 1), from the row's state to the column's, with default last.
+        """
         return transition_matrices(self._generator, curves.check_horizon(horizon))
 
     def default_probability(self, horizons: ArrayLike = 1.0) -> Floats:
-        """Cumulative default probabilities, (rating, horizon)."""
+        """Compute the probability of default by each horizon.
+
+        Parameters
+        ----------
+        horizons : float or array_like, default 1
+            In years.
+
+        Returns
+        -------
+        numpy.ndarray
+            Cumulative probabilities, (rating, horizon).
+        """
         return curves.default_probability(self._generator, horizons)
 
     def survival(self, horizons: ArrayLike = 1.0) -> Floats:
-        """Survival probabilities, (rating, horizon)."""
+        """Compute the probability of no default by each horizon.
+
+        Parameters
+        ----------
+        horizons : float or array_like, default 1
+            In years.
+
+        Returns
+        -------
+        numpy.ndarray
+            Probabilities, (rating, horizon).
+        """
         return curves.survival(self._generator, horizons)
 
     def hazard(self, horizons: ArrayLike = 1.0) -> Floats:
-        """Default rates per year among the survivors, (rating, horizon)."""
+        """Compute the rate of default among those that survive to each horizon.
+
+        Parameters
+        ----------
+        horizons : float or array_like, default 1
+            In years.
+
+        Returns
+        -------
+        numpy.ndarray
+            Rates per year, (rating, horizon).
+        """
         return curves.hazard(self._generator, horizons)
 
 

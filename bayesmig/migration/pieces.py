@@ -33,7 +33,37 @@ def _tensor(value: Any) -> Any:
 def tdst_generator(
     up: Any, down: Any, beta: Any = np.inf, gamma: Any = None, jump: Any = 0.0
 ) -> Any:
-    """The (n + 1, n + 1) generator as a differentiable tensor, from the arguments of `TDST`."""
+    """Build a TDST generator as a differentiable tensor, for your own PyMC model.
+
+    There are n ratings, the best first. Each argument may be a PyMC variable.
+
+    Parameters
+    ----------
+    up : tensor_like
+        The n − 1 upgrade rates per year. `up[i]` leads from rating i + 1 to the better rating i.
+    down : tensor_like
+        The n downgrade rates per year. `down[i]` leads from rating i to i + 1, and the last to
+        default.
+    beta : tensor_like, default inf
+        The clock's β, a scalar above zero. Infinity is the identity clock.
+    gamma : tensor_like, optional
+        The clock's γ, a scalar below 1. It is needed with a finite `beta`.
+    jump : tensor_like, default 0
+        Rates per year straight to default: one for all ratings, or n.
+
+    Returns
+    -------
+    pytensor.tensor.TensorVariable
+        Rates per year, (n + 1, n + 1), with default last. It has first derivatives only.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     down = pm.LogNormal("down", -2, 1, shape=2)
+    ...     generator = tdst_generator([0.05], down, beta=0.5, gamma=0.5)
+    >>> generator.ndim
+    2
+    """
     if gamma is None:
         if not (np.isscalar(beta) and beta == np.inf):
             raise InputError("A clock needs gamma as well as beta. Zero gives the Gamma process.")
@@ -53,7 +83,28 @@ def tdst_generator(
 
 
 def transition_matrix(generator: Any, horizon: Any = 1.0) -> Any:
-    """exp(horizon · generator) as a differentiable tensor, for any valid generator."""
+    """Build exp(horizon · generator) as a differentiable tensor, for your own PyMC model.
+
+    Parameters
+    ----------
+    generator : tensor_like
+        Any valid generator, (state, state), in rates per year.
+    horizon : tensor_like, default 1
+        A scalar, in years.
+
+    Returns
+    -------
+    pytensor.tensor.TensorVariable
+        Probabilities (state, state), from the row's state to the column's. It has first
+        derivatives only.
+
+    Examples
+    --------
+    >>> five_years = transition_matrix(tdst_generator([0.05], [0.1, 0.3]), 5.0)
+    >>> default_probability = five_years[:-1, -1]
+    >>> default_probability.ndim
+    1
+    """
     return ops.Expm()(generator, pt.as_tensor_variable(horizon, dtype="float64")[None])
 
 
@@ -67,10 +118,45 @@ def transition_counts(
     design_effect: float = 1.0,
     concentration: Any = None,
 ) -> Any:
-    """Observe a table in the current model, given a generator on the table's scale.
+    """Observe a table of transitions in the current PyMC model.
 
-    A `concentration`, one for all ratings or one for each, makes the rows Dirichlet-multinomial.
-    The other options are those of `MigrationModel`.
+    Parameters
+    ----------
+    name : str
+        The name of the observed variable.
+    generator : tensor_like
+        Rates per year, (n + 1, n + 1), on the table's n ratings and then default.
+    table : TransitionTable
+        The data, which must have counts.
+    withdrawals : {"censor", "drop"}, default "censor"
+        Whether a withdrawn issuer is known to have survived, or is left out.
+    tilt : float, default 0
+        The odds that a withdrawn issuer was downgraded are exp(tilt) times those of a survivor
+        that is still rated.
+    design_effect : float, default 1
+        How many observations are worth one independent observation.
+    concentration : tensor_like, optional
+        One for all ratings, or one for each. It makes each period's rows Dirichlet-multinomial,
+        where they are otherwise multinomial.
+
+    Returns
+    -------
+    pytensor.tensor.TensorVariable
+        The observed counts, with the dimensions `{name}_period`, `{name}_rating` and
+        `{name}_outcome`.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> table = bm.read_transitions("sp-letters")
+    >>> n = len(table.ratings)
+    >>> with pm.Model() as model:
+    ...     up = pm.LogNormal("up", -2.5, 1, shape=n - 1)
+    ...     down = pm.LogNormal("down", -2, 1, shape=n)
+    ...     generator = bm.tdst_generator(up, down, beta=0.1, gamma=0.7)
+    ...     counts = bm.transition_counts("counts", generator, table)
+    >>> model.observed_RVs
+    [counts]
     """
     observation = Observation(
         withdrawals=withdrawals,

@@ -29,9 +29,21 @@ RATE_BOUNDS = (-20.0, 7.0)
 
 @dataclass(frozen=True)
 class PointFit:
-    """One chain and no error bars.
+    """The one TDST chain that lies closest to a table, without error bars.
 
-    `kl` is Σ p log(p/q) over all rows; with `weights="issuers"`, its mean over the issuers.
+    Attributes
+    ----------
+    chain : TDST
+        The fitted chain.
+    ratings : tuple of str
+        Its states, the best first, without default.
+    kl : float
+        The Kullback–Leibler divergence Σ p log(p/q), in nats, summed over all rows. With
+        `weights="issuers"` it is the mean over the issuers.
+    weights : {"equal", "issuers"}
+        How the rows were weighted.
+    converged : bool
+        Whether the optimiser reached a minimum.
     """
 
     chain: TDST
@@ -42,6 +54,18 @@ class PointFit:
     _design: Design = field(repr=False)
 
     def transition_matrix(self, horizon: float = 1.0) -> pd.DataFrame:
+        """Compute the probabilities of moving between ratings.
+
+        Parameters
+        ----------
+        horizon : float, default 1
+            In years.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Probabilities, with a row for each rating, and a column for each rating and default.
+        """
         return pd.DataFrame(
             self.chain.transition_matrix(horizon)[:-1],
             index=pd.Index(self.ratings, name="from"),

@@ -28,15 +28,23 @@ from bayesmig.migration.structure import (
 class Priors:
     """The priors of a migration model. Replace any of them, and the rest keep their defaults.
 
-    Attributes
+    A mapping of a prior's arguments, such as `{"median": 0.1, "upper": 1}`, may stand for it.
+
+    Parameters
     ----------
-    up, down : The chain's rates. The defaults grow with the number of states, because a finer
-        scale has more moves.
-    jump : The unrestricted model's rates straight to default.
-    beta, one_minus_gamma : The clock.
-    tau : How far the flexible model's log rates stray from TDST, a third of the scale away.
-    concentration : The overdispersed model's Dirichlet concentration in each rating.
-    earlier : An earlier fit, as evidence on top of the above.
+    up, down : RatePrior, optional
+        The chain's yearly rates to the next better and the next worse state. The defaults grow
+        with the number of states, because a finer scale has more moves.
+    jump : RatePrior, optional
+        The unrestricted model's yearly rates straight to default.
+    beta, one_minus_gamma : LogNormal, optional
+        The clock's β and 1 − γ, as in `TDST`.
+    tau : LogNormal, optional
+        How far the flexible model's log rates stray from TDST, a third of the scale away.
+    concentration : LogNormal, optional
+        The overdispersed model's Dirichlet concentration in each rating.
+    earlier : EarlierFit, optional
+        An earlier fit, from `MigrationFit.as_prior`, as evidence on top of the above.
 
     Examples
     --------
@@ -71,7 +79,18 @@ class Priors:
         require.settle(self, **{name: require.from_mapping(kind, f"priors.{name}", value)})
 
     def for_scale(self, states: int) -> Self:
-        """These priors, with the default rates filled in for a scale of this many states."""
+        """Fill in the default priors of `up` and `down`, which depend on the scale.
+
+        Parameters
+        ----------
+        states : int
+            The number of states on the scale, without default.
+
+        Returns
+        -------
+        Priors
+            A copy in which neither is None.
+        """
         up = 0.03 * math.sqrt(states)
         down = 0.06 * math.sqrt(states)
         return replace(

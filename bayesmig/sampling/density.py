@@ -1,60 +1,36 @@
 """A PyMC model's log density, compiled for nutpie.
 
-`nutpie.compile_pymc_model` wraps each graph in C callbacks that Numba cannot cache, which costs
-about seven seconds in every process. Here PyTensor caches the graph, and two fixed callbacks serve
-all models: they find the graph and its data through nutpie's user-data pointer.
+The fast route is in `native.py`. The public route runs the same graph and the same kernels from
+Python, so it caches no graph, and needs no guard against colliding symbols.
 """
 
-import dataclasses
 import math
+import threading
 import warnings
 from collections.abc import Callable, Mapping
+from types import ModuleType
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from numba import types
 from pymc.pytensorf import compile as compile_graph
+from pytensor.compile import SharedVariable
 from pytensor.compile.mode import Mode
-from pytensor.graph import clone_replace, rewrite_graph
+from pytensor.graph import clone_replace, graph_inputs, rewrite_graph
 
 from bayesmig import compat
+from bayesmig.errors import SamplingError
 from bayesmig.markov.jit import Floats
-from bayesmig.sampling.native import address_of, caller_by_address
+from bayesmig.sampling import routes
 
 Shapes = dict[str, tuple[int, ...]]
+# From the position and the data to one array: the log density, then its gradient.
+Graph = Callable[[Floats, Floats], tuple[Floats]]
 
-_VECTOR = types.float64[::1]
-_POINTER = types.CPointer(types.float64)
-_ARGUMENTS = (types.UniTuple(_VECTOR, 2),)  # The graph takes the position and the data as *args.
-_call_graph = caller_by_address(types.UniTuple(types.float64[:], 1)(_VECTOR, _VECTOR))
-# The user data starts with the graph's address and the data's length, as integers.
-_HEADER = 2
-_NOT_FINITE = 1  # nutpie treats a positive status as a divergence, and carries on.
-
-
-@numba.cfunc(types.int64(types.uint64, _POINTER, _POINTER, _POINTER, types.voidptr), cache=True)
-def _log_density(size: Any, position: Any, gradient: Any, value: Any, user_data: Any) -> int:
-    header = numba.carray(user_data, _HEADER, np.int64)
-    data = numba.carray(user_data, _HEADER + header[1], np.float64)[_HEADER:]
-    try:
-        (result,) = _call_graph(header[0], (numba.carray(position, size), data))
-    except Exception:
-        return -1
-    value[0] = total = result[0]
-    for i in range(len(result) - 1):
-        gradient[i] = result[i + 1]
-        total += gradient[i]
-    return 0 if math.isfinite(total) else _NOT_FINITE
-
-
-@numba.cfunc(types.int64(types.uint64, types.uint64, _POINTER, _POINTER, types.voidptr), cache=True)
-def _keep_position(size: Any, stored_size: Any, position: Any, stored: Any, user_data: Any) -> int:
-    for i in range(size):
-        stored[i] = position[i]
-    return 0
+AS_WRITTEN = Mode(linker="py", optimizer=None)
+# Fused operations run an element at a time in Python, and BLAS may be missing.
+IN_PYTHON = Mode(linker="py", optimizer="fast_run").excluding("fusion", "inplace", "BlasOpt")
 
 
 def split(flat: Any, shapes: Shapes) -> dict[str, Any]:
@@ -85,45 +61,41 @@ class LogDensity:
     def __init__(self, model: Any, point: Mapping[str, Any]) -> None:
         self.shapes: Shapes = {var.name: np.shape(point[var.name]) for var in model.value_vars}
         self.data_shapes: Shapes = {var.name: var.get_value().shape for var in model.data_vars}
-        sizes = [sum(map(math.prod, s.values())) for s in (self.shapes, self.data_shapes)]
-        position, data = (pt.tensor(dtype="float64", shape=(size,)) for size in sizes)
-        blocks = split(position, self.shapes) | split(data, self.data_shapes)
-
         rewrites = ["canonicalize", "stabilize", "local_remove_check_parameter"]
         logp = rewrite_graph(model.logp(), include=rewrites)
-        gradients = [gradient.ravel() for gradient in pt.grad(logp, model.value_vars)]
-        inputs = {
-            var: var.type.filter_variable(blocks[var.name].astype(var.dtype))
-            for var in (*model.value_vars, *model.data_vars)
-        }
-        lengths = {n: pt.constant(n.eval()).astype(n.dtype) for n in model.dim_lengths.values()}
-        result = clone_replace(pt.concatenate([logp[None], *gradients]), inputs | lengths)
-        # With fast maths, new and cached code round differently, and a seed gives other draws.
-        with pytensor.config.change_flags(numba__fastmath=False), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # C needs it.
-            function = compile_graph(
-                [position, data], [result], mode="NUMBA", on_unused_input="ignore"
-            )
-            self._graph = function.vm.jit_fn
-            self._graph.compile(_ARGUMENTS)
-        self._graph.disable_compile()  # Python then runs the very code that the sampler does.
-        if function.get_shared():
-            raise ValueError(f"Only pm.Data can vary in a model, not {function.get_shared()}.")
-        self._address = address_of(self._graph)
+        inputs, output = self._flattened(model, logp)
+        in_machine_code = routes.fast(lambda native: _in_machine_code(native, inputs, output))
+        self._graph = in_machine_code or _in_python(inputs, output)
         self._check_against(model, logp, point)
+
+    def _flattened(self, model: Any, logp: Any) -> tuple[list[Any], Any]:
+        """The inputs and the output of a `Graph`."""
+        position = pt.tensor(dtype="float64", shape=(_size(self.shapes),))
+        data = pt.tensor(dtype="float64", shape=(_size(self.data_shapes),))
+        blocks = split(position, self.shapes) | split(data, self.data_shapes)
+        gradients = [gradient.ravel() for gradient in pt.grad(logp, model.value_vars)]
+        replacements = {}
+        for var in (*model.value_vars, *model.data_vars):
+            replacements[var] = var.type.filter_variable(blocks[var.name].astype(var.dtype))
+        for length in model.dim_lengths.values():
+            replacements[length] = pt.constant(length.eval(mode=AS_WRITTEN)).astype(length.dtype)
+        output = clone_replace(pt.concatenate([logp[None], *gradients]), replacements)
+        shared = [var for var in graph_inputs([output]) if isinstance(var, SharedVariable)]
+        if shared:
+            raise ValueError(f"Only pm.Data can vary in a model, not {shared}.")
+        return [position, data], output
 
     def _check_against(self, model: Any, logp: Any, point: Mapping[str, Any]) -> None:
         """Wrong code from a cache would sample another posterior, and pass every diagnostic."""
         position = join(point, self.shapes)
         # Off the start, where different priors are apt to agree.
         position += np.random.default_rng(0).uniform(-0.01, 0.01, len(position))
-        in_python = Mode(linker="py", optimizer=None)
-        plain = pytensor.function(model.value_vars, logp, mode=in_python, on_unused_input="ignore")
-        expected = float(plain(*split(position, self.shapes).values()))
+        plain = pytensor.function(model.value_vars, logp, mode=AS_WRITTEN, on_unused_input="ignore")
+        expected = float(plain(**split(position, self.shapes)))
         found, _ = self(position, {var.name: var.get_value() for var in model.data_vars})
         comparable = math.isfinite(found) or math.isfinite(expected)
         if comparable and not math.isclose(found, expected, rel_tol=1e-7, abs_tol=1e-3):
-            raise RuntimeError(
+            raise SamplingError(
                 f"The compiled model gives a log density of {found}, where it should be "
                 f"{expected}. Its cached code is probably damaged: delete the folder "
                 f"{pytensor.config.base_compiledir / 'numba'}, restart Python, and fit again."
@@ -136,22 +108,61 @@ class LogDensity:
 
     def for_nutpie(self, data: Mapping[str, Any], start: Callable[[int], Floats]) -> Any:
         """What `nutpie.sample` takes. Its one variable, `position`, is for `split` to cut up."""
-        compat.arviz()
-        from nutpie.compile_pymc import CompiledPyMCModel
-
         values = join(data, self.data_shapes)
-        header = np.array([self._address, len(values)])
-        size = sum(map(math.prod, self.shapes.values()))
-        fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
-        used = {
-            "compiled_logp_func": _log_density,
-            "compiled_expand_func": _keep_position,
-            "logp_func": self._graph,  # Held here so that the machine code outlives the sampler.
-            "initial_point_func": start,
-            "user_data": np.concatenate([header, values.view(np.int64)]),
-            "shape_info": (["position"], [slice(0, size)], [(size,)]),
-            "n_expanded": size,
-            "_n_dim": size,
-            "_coords": {},
-        }
-        return CompiledPyMCModel(**(fields | used))
+        size = _size(self.shapes)
+        model = routes.fast(lambda native: native.nutpie_model(self._graph, values, size, start))
+        return model or _python_model(self._graph, values, size, start)
+
+
+def _size(shapes: Shapes) -> int:
+    return sum(math.prod(shape) for shape in shapes.values())
+
+
+def _in_machine_code(native: ModuleType, inputs: list[Any], output: Any) -> Graph:
+    # With fast maths, new and cached code round differently, and a seed gives other draws.
+    with pytensor.config.change_flags(numba__fastmath=False), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # C needs it.
+        function = compile_graph(inputs, [output], mode="NUMBA", on_unused_input="ignore")
+        return native.machine_code(function)
+
+
+def _in_python(inputs: list[Any], output: Any) -> Graph:
+    function = compile_graph(inputs, output, mode=IN_PYTHON, on_unused_input="ignore")
+    function.trust_input = True
+    in_use = threading.Lock()  # Each chain has a thread, and the function has one workspace.
+
+    def graph(position: Floats, data: Floats) -> tuple[Floats]:
+        with in_use, np.errstate(all="ignore"):
+            return (function(position, data),)
+
+    return graph
+
+
+def _python_model(graph: Graph, data: Floats, size: int, start: Callable[[int], Floats]) -> Any:
+    """A model for nutpie, through its public interface to Python functions."""
+
+    def log_density(position: Floats) -> tuple[float, Floats]:
+        (result,) = graph(np.array(position), data)
+        return result[0], result[1:]
+
+    def keep_position(position: Floats) -> dict[str, Floats]:
+        return {"position": np.array(position)}
+
+    compat.arviz()
+    try:
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+        return from_pyfunc(
+            ndim=size,
+            make_logp_fn=lambda: log_density,
+            make_expand_fn=lambda *seeds_and_chain: keep_position,
+            expanded_dtypes=[np.dtype(float)],
+            expanded_shapes=[(size,)],
+            expanded_names=["position"],
+            make_initial_point_fn=start,
+        )
+    except (ImportError, TypeError) as error:
+        raise SamplingError(
+            f"This nutpie cannot sample for bayesmig ({error}). Install bayesmig again, so that "
+            "its dependencies have the versions that it asks for."
+        ) from error

@@ -1,25 +1,55 @@
-"""Calls between separately compiled Numba functions.
+"""The fast route to the sampler, and every private name of Numba, nutpie and PyTensor.
 
-An ordinary call copies the callee into the caller, and LLVM optimises all of it again: seconds for
-every fit, even with a warm cache. These calls jump to machine code that already exists.
+An ordinary call between Numba functions copies the callee into the caller, and LLVM optimises all
+of it again: seconds for every fit, even with a warm cache. The calls here jump to machine code
+that already exists.
+
+`nutpie.compile_pymc_model` wraps each graph in C callbacks that Numba cannot cache, which costs
+about seven seconds in every process. Here PyTensor caches the graph, and two fixed callbacks serve
+all models: they find the graph and its data through nutpie's user-data pointer.
+
+Anything here may fail under another version of a library, importing included. So this module is
+reached only through `routes.fast`.
 """
 
+import dataclasses
+import hashlib
+import math
 import secrets
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
-import llvmlite.binding
 import numba
-from numba.core import cgutils
+import numpy as np
+from llvmlite.binding import add_symbol
+from numba import types
 from numba.core.bytecode import FunctionIdentity
+from numba.core.cgutils import get_or_insert_function, if_unlikely, unpack_tuple
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-# Numba tells functions of one name apart by a counter, which starts again in every process. Graphs
-# cached by two processes then share a symbol, and whichever loads first runs in place of both
-# (numba/numba#10486). PyTensor 3 makes the numbers random too; PyTensor 2 does not.
-FunctionIdentity._unique_ids = iter(lambda: secrets.randbits(128), None)
+from bayesmig import compat
+from bayesmig.markov.jit import Floats
 
 
-def address_of(function: Any) -> int:
-    """The address of a Numba function that has one signature."""
+def _randomise_symbols() -> None:
+    """Keep one cached graph from running in place of another.
+
+    Numba tells functions of one name apart by a counter, which starts again in every process.
+    Graphs cached by two processes then share a symbol, and whichever loads first runs in place of
+    both (numba/numba#10486). PyTensor 3 makes the numbers random too; PyTensor 2 does not.
+    """
+    FunctionIdentity._unique_ids = iter(lambda: secrets.randbits(128), None)
+    # Setting an attribute succeeds even if Numba no longer reads it.
+    if FunctionIdentity.from_function(_randomise_symbols).unique_id < 2**32:
+        raise RuntimeError("Numba's names for compiled functions cannot be made unique")
+
+
+_randomise_symbols()
+
+
+def _address(function: Any) -> int:
+    """Of a Numba function that has one signature."""
     (compiled,) = function.overloads.values()
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
@@ -28,26 +58,28 @@ def _call(context: Any, builder: Any, function: Any, callee: Any, given: Any, va
     arguments = [
         context.cast(builder, value, actual, wanted)
         for value, actual, wanted in zip(
-            cgutils.unpack_tuple(builder, values), given, callee.args, strict=True
+            unpack_tuple(builder, values), given, callee.args, strict=True
         )
     ]
     status, result = context.call_conv.call_function(
         builder, function, callee.return_type, callee.args, arguments
     )
-    with cgutils.if_unlikely(builder, status.is_error):
+    with if_unlikely(builder, status.is_error):
         context.call_conv.return_status_propagate(builder, status)
     return result
 
 
-def caller_by_symbol(compiled: Any, symbol: str) -> Any:
+def _caller_by_symbol(compiled: Any, symbol: str) -> Any:
     """An intrinsic `call(arguments)`. Cached code finds the function again by its symbol."""
-    llvmlite.binding.add_symbol(symbol, address_of(compiled))
+    add_symbol(symbol, _address(compiled))
     (callee,) = compiled.nopython_signatures
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (argument_types,) = signature.args
+        (arguments,) = values
         prototype = context.call_conv.get_function_type(callee.return_type, callee.args)
-        function = cgutils.get_or_insert_function(builder.module, prototype, symbol)
-        return _call(context, builder, function, callee, signature.args[0], values[0])
+        function = get_or_insert_function(builder.module, prototype, symbol)
+        return _call(context, builder, function, callee, argument_types, arguments)
 
     def call(typing_context: Any, arguments: Any) -> Any:
         return callee.return_type(arguments), generate
@@ -55,15 +87,133 @@ def caller_by_symbol(compiled: Any, symbol: str) -> Any:
     return numba.extending.intrinsic(call)
 
 
-def caller_by_address(callee: Any) -> Any:
+def _caller_by_address(callee: Any) -> Any:
     """An intrinsic `call(address, arguments)`, for any function with the signature `callee`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        _, argument_types = signature.args
+        address, arguments = values
         prototype = context.call_conv.get_function_type(callee.return_type, callee.args)
-        function = builder.inttoptr(values[0], prototype.as_pointer())
-        return _call(context, builder, function, callee, signature.args[1], values[1])
+        function = builder.inttoptr(address, prototype.as_pointer())
+        return _call(context, builder, function, callee, argument_types, arguments)
 
     def call(typing_context: Any, address: Any, arguments: Any) -> Any:
         return callee.return_type(address, arguments), generate
 
     return numba.extending.intrinsic(call)
+
+
+_VECTOR = types.float64[::1]
+_POINTER = types.CPointer(types.float64)
+# A graph takes the position and the data. Its one output is the log density, then the gradient.
+_GRAPH = types.UniTuple(types.float64[:], 1)(_VECTOR, _VECTOR)
+_call_graph = _caller_by_address(_GRAPH)
+# The user data starts with a header of two integers: the graph's address and the data's length.
+_ADDRESS = 0
+_LENGTH = 1
+_HEADER = 2
+# The statuses for nutpie, which treats a positive one as a divergence, and carries on.
+_DONE = 0
+_NOT_FINITE = 1
+_FAILED = -1
+
+
+@numba.cfunc(types.int64(types.uint64, _POINTER, _POINTER, _POINTER, types.voidptr), cache=True)
+def _log_density(size: Any, position: Any, gradient: Any, value: Any, user_data: Any) -> int:
+    header = numba.carray(user_data, _HEADER, np.int64)
+    data = numba.carray(user_data, _HEADER + header[_LENGTH], np.float64)[_HEADER:]
+    try:
+        (result,) = _call_graph(header[_ADDRESS], (numba.carray(position, size), data))
+    except Exception:
+        return _FAILED
+    value[0] = result[0]
+    total = result[0]
+    for i in range(len(result) - 1):
+        gradient[i] = result[i + 1]
+        total += gradient[i]
+    return _DONE if math.isfinite(total) else _NOT_FINITE
+
+
+@numba.cfunc(types.int64(types.uint64, types.uint64, _POINTER, _POINTER, types.voidptr), cache=True)
+def _keep_position(size: Any, stored_size: Any, position: Any, stored: Any, user_data: Any) -> int:
+    for i in range(size):
+        stored[i] = position[i]
+    return _DONE
+
+
+@numba.njit(_GRAPH, cache=True)
+def _trial_graph(position: Any, data: Any) -> Any:
+    """A unit normal, whose mean is the data."""
+    error = position[0] - data[0]
+    return (np.array([-0.5 * error * error, -error]),)
+
+
+def link_kernels(op_class: type) -> None:
+    """Have PyTensor's Numba backend jump to the `kernel` of each Op of this class."""
+    _address(_trial_graph)  # If this is to fail, let it be now, and not within a user's own model.
+    register_funcify_default_op_cache_key(op_class)(_funcify)
+
+
+def _funcify(op: Any, node: Any, **kwargs: Any) -> tuple[Any, int]:
+    symbol = f"bayesmig_{op.kernel.compiled.py_func.__qualname__}"
+    call = _caller_by_symbol(op.kernel.compiled, symbol)
+
+    def one_output(*inputs: Any) -> Any:
+        (output,) = call(inputs)
+        return output
+
+    def several_outputs(*inputs: Any) -> Any:
+        return call(inputs)
+
+    version = int(hashlib.sha256(symbol.encode()).hexdigest(), 16)
+    return numba_njit(one_output if len(node.outputs) == 1 else several_outputs), version
+
+
+def machine_code(function: Any) -> Any:
+    """The graph inside a PyTensor function that was compiled in the mode "NUMBA"."""
+    graph = function.vm.jit_fn
+    graph.compile((types.UniTuple(_VECTOR, 2),))  # It takes its two arguments as *args.
+    graph.disable_compile()  # Python then runs the very code that the sampler does.
+    return graph
+
+
+def nutpie_model(graph: Any, data: Floats, size: int, start: Callable[[int], Floats]) -> Any:
+    """What `nutpie.sample` takes, for a graph from `machine_code`."""
+    _try_nutpie()
+    return _nutpie_model(graph, data, size, start)
+
+
+@cache
+def _try_nutpie() -> None:
+    """Sample a known density, because nutpie reads the model's fields only once it samples."""
+    compat.arviz()
+    import nutpie
+
+    mean = 3.0
+    model = _nutpie_model(_trial_graph, np.array([mean]), 1, lambda seed: np.zeros(1))
+    sampled = nutpie.sample(model, draws=4, tune=10, chains=1, seed=0, progress_bar=False)
+    positions = compat.group(sampled, "posterior")["position"].values[..., 0]
+    reported = compat.group(sampled, "sample_stats")["logp"].values
+    if not np.allclose(reported, -0.5 * (positions - mean) ** 2):
+        raise RuntimeError("nutpie gives a known model the wrong density")
+
+
+def _nutpie_model(graph: Any, data: Floats, size: int, start: Callable[[int], Floats]) -> Any:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    header = np.empty(_HEADER, np.int64)
+    header[_ADDRESS] = _address(graph)
+    header[_LENGTH] = len(data)
+    fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
+    used = {
+        "compiled_logp_func": _log_density,
+        "compiled_expand_func": _keep_position,
+        "logp_func": graph,  # Held here so that the machine code outlives the sampler.
+        "initial_point_func": start,
+        "user_data": np.concatenate([header, data.view(np.int64)]),
+        "shape_info": (["position"], [slice(0, size)], [(size,)]),
+        "n_expanded": size,
+        "_n_dim": size,
+        "_coords": {},
+    }
+    return CompiledPyMCModel(**(fields | used))

@@ -1,16 +1,14 @@
 """PyTensor Ops that run the kernels of `bayesmig.markov`."""
 
-import hashlib
 from typing import Any, ClassVar
 
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayesmig.markov import expm, generator, likelihood
 from bayesmig.markov.jit import EntryPoint
-from bayesmig.sampling.native import caller_by_symbol
+from bayesmig.sampling import routes
 
 
 class KernelOp(Op):
@@ -113,16 +111,5 @@ class Expm(SameShapeOp):
         return [ExpmGradient()(*inputs, cotangent), by_horizon[None]]
 
 
-@register_funcify_default_op_cache_key(KernelOp)
-def _funcify(op: KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
-    symbol = f"bayesmig_{op.kernel.compiled.py_func.__qualname__}"
-    call = caller_by_symbol(op.kernel.compiled, symbol)
-
-    def one_output(*inputs: Any) -> Any:
-        return call(inputs)[0]
-
-    def several_outputs(*inputs: Any) -> Any:
-        return call(inputs)
-
-    version = int(hashlib.sha256(symbol.encode()).hexdigest(), 16)
-    return numba_njit(one_output if len(node.outputs) == 1 else several_outputs), version
+# Without this link, PyTensor's Numba backend calls back into Python for `perform`.
+routes.fast(lambda native: native.link_kernels(KernelOp))

@@ -9,6 +9,7 @@ import pytensor
 import pytest
 from scipy import stats
 
+from bayesmig.errors import SamplingError
 from bayesmig.sampling import density
 from bayesmig.sampling.sampler import Target
 
@@ -51,7 +52,7 @@ def test_code_that_gives_another_density_is_refused(monkeypatch):
     monkeypatch.setattr(density, "compile_graph", compile_another)
     with pm.Model() as model:
         pm.Normal("x")
-    with pytest.raises(RuntimeError, match=r"cached code .* delete the folder .*numba"):
+    with pytest.raises(SamplingError, match=r"cached code .* delete the folder .*numba"):
         density.LogDensity(model, {"x": 0.0})
 
 

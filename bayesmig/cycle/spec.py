@@ -14,16 +14,41 @@ from bayesmig.migration.spec import Priors
 
 @dataclass(frozen=True)
 class CyclePriors(Priors):
-    """The fields of `Priors`, for the generator of yearly matrices, and these for the factors.
+    """The priors of a cycle model. Replace any of them, and the rest keep their defaults.
 
-    Attributes
+    A mapping of a prior's arguments, such as `{"median": 0.1, "upper": 1}`, may stand for it.
+    Those up to `earlier` are for the generator of yearly matrices, and the rest for the factors
+    that multiply its rates.
+
+    Parameters
     ----------
-    persistence, second_lag : The partial autocorrelations of a log factor at one and two years.
-    volatility : The standard deviation of its yearly shock.
-    correlation : Between the up and down shocks.
-    default_correlation : The third factor's partial correlations, of which data say little.
-    level : The factor's long-run median.
-    effect : What one standard deviation of a covariate multiplies it by.
+    up, down, jump : RatePrior, optional
+        The chain's yearly rates, as in `Priors`.
+    beta, one_minus_gamma : LogNormal, optional
+        The clock's β and 1 − γ, as in `TDST`.
+    tau : LogNormal, optional
+        How far a flexible generator's log rates stray from TDST, a third of the scale away.
+    concentration : LogNormal, optional
+        The Dirichlet concentration of each rating's yearly rows.
+    earlier : None
+        A cycle model refuses an earlier fit as its prior. Give it as the model's `base`.
+    persistence, second_lag : Correlation, optional
+        The partial autocorrelations of a log factor at one and two years.
+    volatility : LogNormal, optional
+        The standard deviation of a log factor's yearly shock.
+    correlation : Correlation, optional
+        Between the up and down shocks.
+    default_correlation : Correlation, optional
+        The third factor's partial correlations, of which data say little.
+    level : LogNormal, optional
+        A factor's long-run median.
+    effect : LogNormal, optional
+        What one standard deviation of a covariate multiplies a factor by.
+
+    Examples
+    --------
+    >>> print(CyclePriors(persistence=Correlation(median=0.3, upper=0.6)).persistence)
+    tanh-normal, median 0.3, 97.5% below 0.6
     """
 
     persistence: Correlation = field(default=Correlation(0.3, 0.87))
@@ -36,14 +61,16 @@ class CyclePriors(Priors):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for own in fields(self)[len(fields(Priors)) :]:
-            kind, given = type(own.default), getattr(self, own.name)
-            require.settle(
-                self, **{own.name: require.from_mapping(kind, f"priors.{own.name}", given)}
-            )
+        for name in ("persistence", "second_lag", "correlation", "default_correlation"):
+            prior = require.from_mapping(Correlation, f"priors.{name}", getattr(self, name))
+            require.settle(self, **{name: prior})
+        for name in ("volatility", "level", "effect"):
+            positive = require.from_mapping(LogNormal, f"priors.{name}", getattr(self, name))
+            require.settle(self, **{name: positive})
 
     @property
     def of_generator(self) -> Priors:
+        """The priors of the generator alone, as a `Priors`."""
         return Priors(**{shared.name: getattr(self, shared.name) for shared in fields(Priors)})
 
 
@@ -68,11 +95,15 @@ class CycleSpec:
 
     @property
     def factors(self) -> tuple[str, ...]:
-        return FACTORS[: 2 + self.default_factor]
+        if self.default_factor:
+            return FACTORS
+        return ("up", "down")
 
     @property
     def pairs(self) -> list[str]:
-        return ["up, down", "up, default", "down, default"][: 1 + 2 * self.default_factor]
+        if self.default_factor:
+            return ["up, down", "up, default", "down, default"]
+        return ["up, down"]
 
     def derive(self, free: Mapping[str, Any], xp: Any = np) -> dict[str, Any]:
         """The factors' dynamics from their free parameters. `xp` is NumPy or `pytensor.tensor`."""
@@ -84,9 +115,12 @@ class CycleSpec:
             derived["second_lag"] = xp.tanh(free["atanh_second_lag"])
         correlation = xp.tanh(free["atanh_correlation"])
         if self.default_factor:  # The last is partial, so that the matrix is always a valid one.
-            a, b, partial = (correlation[..., k] for k in range(3))
-            last = a * b + partial * xp.sqrt((1 - a**2) * (1 - b**2))
-            correlation = xp.stack([a, b, last], axis=-1)
+            up_down = correlation[..., 0]
+            up_default = correlation[..., 1]
+            partial = correlation[..., 2]
+            unexplained = xp.sqrt((1 - up_down**2) * (1 - up_default**2))
+            down_default = up_down * up_default + partial * unexplained
+            correlation = xp.stack([up_down, up_default, down_default], axis=-1)
         return derived | {"correlation": correlation}
 
     def shock_covariance(self, volatility: Any, correlation: Any) -> Any:

@@ -1,7 +1,7 @@
 """Everything that defines a market model, apart from its quotes and its curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 from bayesmig.core import require
 from bayesmig.core.priors import LogNormal, RatePrior
@@ -19,12 +19,27 @@ JUMPING_CLOCKS = [clock for clock in CLOCKS if clock != "identity"]
 class MarketPriors:
     """The priors of a market model. Replace any of them, and the rest keep their defaults.
 
-    Attributes
+    A mapping of a prior's arguments, such as `{"median": 0.1, "upper": 1}`, may stand for it.
+
+    Parameters
     ----------
-    up, down, beta, one_minus_gamma : As in `Priors`.
-    sigma, x0 : The CIR process's volatility, and its start where that is free.
-    noise : What a quote's error in log spread adds to the noise floor.
-    issuer_noise : The error in log spread that one issuer's quotes share.
+    up, down : RatePrior, optional
+        The risk-neutral chain's yearly rates, with the defaults of `Priors`.
+    beta, one_minus_gamma : LogNormal, optional
+        The clock's β and 1 − γ, as in `TDST`.
+    sigma : LogNormal, optional
+        The volatility of the market's speed, which is a CIR process.
+    x0 : LogNormal, optional
+        Today's speed, where the model leaves it free. Its long-run mean is 1.
+    noise : LogNormal, optional
+        What a quote's error in log spread adds to the noise floor.
+    issuer_noise : LogNormal, optional
+        The error in log spread that one issuer's quotes share.
+
+    Examples
+    --------
+    >>> print(MarketPriors(sigma=LogNormal(median=0.2, upper=0.4)).sigma)
+    log-normal, median 0.2, 97.5% below 0.4
     """
 
     up: RatePrior | None = None
@@ -38,14 +53,20 @@ class MarketPriors:
 
     def __post_init__(self) -> None:
         chain = self.chain
-        for name in (each.name for each in fields(self)):
-            value = getattr(chain, name, getattr(self, name))
-            if not hasattr(chain, name):
-                value = require.from_mapping(LogNormal, f"priors.{name}", value)
-            require.settle(self, **{name: value})
+        require.settle(
+            self,
+            up=chain.up,
+            down=chain.down,
+            beta=chain.beta,
+            one_minus_gamma=chain.one_minus_gamma,
+        )
+        for name in ("sigma", "x0", "noise", "issuer_noise"):
+            prior = require.from_mapping(LogNormal, f"priors.{name}", getattr(self, name))
+            require.settle(self, **{name: prior})
 
     @property
     def chain(self) -> Priors:
+        """The priors of the TDST chain alone, as a `Priors`."""
         return Priors(self.up, self.down, beta=self.beta, one_minus_gamma=self.one_minus_gamma)
 
 
@@ -69,17 +90,16 @@ class MarketSpec:
     historical: EarlierFit | None = None
 
     def __post_init__(self) -> None:
-        limits: dict[str, dict[str, float]] = {
-            "recovery": {"at_least": 0, "below": 1},
-            "volatility": {"above": 0, "at_most": 3},
-            "tolerance": {"at_least": 0.01},
-            "kappa": {"at_least": 0.01, "at_most": 100},
-            "noise_floor": {"at_least": 0, "below": 1},
-            "degrees_of_freedom": {"at_least": 1, "at_most": 1000},
-        }
         require.settle(
             self,
-            **{name: require.number(name, getattr(self, name), **limits[name]) for name in limits},
+            recovery=require.number("recovery", self.recovery, at_least=0, below=1),
+            volatility=require.number("volatility", self.volatility, above=0, at_most=3),
+            tolerance=require.number("tolerance", self.tolerance, at_least=0.01),
+            kappa=require.number("kappa", self.kappa, at_least=0.01, at_most=100),
+            noise_floor=require.number("noise_floor", self.noise_floor, at_least=0, below=1),
+            degrees_of_freedom=require.number(
+                "degrees_of_freedom", self.degrees_of_freedom, at_least=1, at_most=1000
+            ),
             penalty=require.flag("penalty", self.penalty),
             by_issuer=require.flag("by_issuer", self.by_issuer),
             clock=require.choice("clock", self.clock, JUMPING_CLOCKS),
@@ -98,13 +118,20 @@ class MarketSpec:
 
     def __str__(self) -> str:
         quoted = {"par": "par spreads", "zero": "zero-coupon spreads", "bond": "bonds' Z-spreads"}
-        words = [
-            self.convention and quoted[self.convention],
-            f"recovery {self.recovery:g}",
-            self.clock != "cmy" and f"{self.clock} clock",
-            self.knots and "knots",
-            f"volatility near {self.volatility:g}" if self.penalty else "no volatility penalty",
-            self.x0 != 1 and f"X0 {self.x0}",
-            self.historical and f"prior centred on {self.historical.source}",
-        ]
-        return ", ".join(word for word in words if isinstance(word, str))
+        words = []
+        if self.convention:
+            words.append(quoted[self.convention])
+        words.append(f"recovery {self.recovery:g}")
+        if self.clock != "cmy":
+            words.append(f"{self.clock} clock")
+        if self.knots:
+            words.append("knots")
+        if self.penalty:
+            words.append(f"volatility near {self.volatility:g}")
+        else:
+            words.append("no volatility penalty")
+        if self.x0 != 1:
+            words.append(f"X0 {self.x0}")
+        if self.historical:
+            words.append(f"prior centred on {self.historical.source}")
+        return ", ".join(words)

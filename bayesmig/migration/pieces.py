@@ -21,25 +21,59 @@ from bayesmig.sampling import ops
 
 def pack(up: Any, down: Any, jump: Any, beta: Any, gamma: Any) -> Any:
     """The kernels' parameter vector."""
-    up, down, jump, beta, gamma = (
-        pt.as_tensor_variable(value, dtype="float64" if np.isscalar(value) else None)
-        for value in (up, down, jump, beta, gamma)
-    )
-    return pt.concatenate([up, down, jump, beta[None], gamma[None]])
+    rates = [_tensor(up), _tensor(down), _tensor(jump)]
+    clock = [_tensor(beta)[None], _tensor(gamma)[None]]
+    return pt.concatenate([*rates, *clock])
+
+
+def _tensor(value: Any) -> Any:
+    return pt.as_tensor_variable(value, dtype="float64" if np.isscalar(value) else None)
 
 
 def tdst_generator(
     up: Any, down: Any, beta: Any = np.inf, gamma: Any = None, jump: Any = 0.0
 ) -> Any:
-    """The (n + 1, n + 1) generator as a differentiable tensor, from the arguments of `TDST`."""
+    """Build a TDST generator as a differentiable tensor, for your own PyMC model.
+
+    There are n ratings, the best first. Each argument may be a PyMC variable.
+
+    Parameters
+    ----------
+    up : tensor_like
+        The n − 1 upgrade rates per year. `up[i]` leads from rating i + 1 to the better rating i.
+    down : tensor_like
+        The n downgrade rates per year. `down[i]` leads from rating i to i + 1, and the last to
+        default.
+    beta : tensor_like, default inf
+        The clock's β, a scalar above zero. Infinity is the identity clock.
+    gamma : tensor_like, optional
+        The clock's γ, a scalar below 1. It is needed with a finite `beta`.
+    jump : tensor_like, default 0
+        Rates per year straight to default: one for all ratings, or n.
+
+    Returns
+    -------
+    pytensor.tensor.TensorVariable
+        Rates per year, (n + 1, n + 1), with default last. It has first derivatives only.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     down = pm.LogNormal("down", -2, 1, shape=2)
+    ...     generator = tdst_generator([0.05], down, beta=0.5, gamma=0.5)
+    >>> generator.ndim
+    2
+    """
     if gamma is None:
         if not (np.isscalar(beta) and beta == np.inf):
             raise InputError("A clock needs gamma as well as beta. Zero gives the Gamma process.")
         gamma = 0.0
-    up, down = pt.as_tensor_variable(up), pt.as_tensor_variable(down)
-    if (up.ndim, down.ndim) != (1, 1):
+    up = pt.as_tensor_variable(up)
+    down = pt.as_tensor_variable(down)
+    if up.ndim != 1 or down.ndim != 1:
         raise InputError("up and down must be vectors of rates.")
-    (ups,), (downs,) = up.type.shape, down.type.shape
+    (ups,) = up.type.shape
+    (downs,) = down.type.shape
     if None not in (ups, downs) and ups != downs - 1:
         raise InputError(f"n ratings need n down rates and n − 1 up rates, not {downs} and {ups}.")
     up = pt.specify_shape(up, down.shape[0] - 1)
@@ -49,7 +83,28 @@ def tdst_generator(
 
 
 def transition_matrix(generator: Any, horizon: Any = 1.0) -> Any:
-    """exp(horizon · generator) as a differentiable tensor, for any valid generator."""
+    """Build exp(horizon · generator) as a differentiable tensor, for your own PyMC model.
+
+    Parameters
+    ----------
+    generator : tensor_like
+        Any valid generator, (state, state), in rates per year.
+    horizon : tensor_like, default 1
+        A scalar, in years.
+
+    Returns
+    -------
+    pytensor.tensor.TensorVariable
+        Probabilities (state, state), from the row's state to the column's. It has first
+        derivatives only.
+
+    Examples
+    --------
+    >>> five_years = transition_matrix(tdst_generator([0.05], [0.1, 0.3]), 5.0)
+    >>> default_probability = five_years[:-1, -1]
+    >>> default_probability.ndim
+    1
+    """
     return ops.Expm()(generator, pt.as_tensor_variable(horizon, dtype="float64")[None])
 
 
@@ -63,10 +118,45 @@ def transition_counts(
     design_effect: float = 1.0,
     concentration: Any = None,
 ) -> Any:
-    """Observe a table in the current model, given a generator on the table's scale.
+    """Observe a table of transitions in the current PyMC model.
 
-    A `concentration`, one for all ratings or one for each, makes the rows Dirichlet-multinomial.
-    The other options are those of `MigrationModel`.
+    Parameters
+    ----------
+    name : str
+        The name of the observed variable.
+    generator : tensor_like
+        Rates per year, (n + 1, n + 1), on the table's n ratings and then default.
+    table : TransitionTable
+        The data, which must have counts.
+    withdrawals : {"censor", "drop"}, default "censor"
+        Whether a withdrawn issuer is known to have survived, or is left out.
+    tilt : float, default 0
+        The odds that a withdrawn issuer was downgraded are exp(tilt) times those of a survivor
+        that is still rated.
+    design_effect : float, default 1
+        How many observations are worth one independent observation.
+    concentration : tensor_like, optional
+        One for all ratings, or one for each. It makes each period's rows Dirichlet-multinomial,
+        where they are otherwise multinomial.
+
+    Returns
+    -------
+    pytensor.tensor.TensorVariable
+        The observed counts, with the dimensions `{name}_period`, `{name}_rating` and
+        `{name}_outcome`.
+
+    Examples
+    --------
+    >>> import bayesmig as bm
+    >>> table = bm.read_transitions("sp-letters")
+    >>> n = len(table.ratings)
+    >>> with pm.Model() as model:
+    ...     up = pm.LogNormal("up", -2.5, 1, shape=n - 1)
+    ...     down = pm.LogNormal("down", -2, 1, shape=n)
+    ...     generator = bm.tdst_generator(up, down, beta=0.1, gamma=0.7)
+    ...     counts = bm.transition_counts("counts", generator, table)
+    >>> model.observed_RVs
+    [counts]
     """
     observation = Observation(
         withdrawals=withdrawals,
@@ -92,7 +182,8 @@ def transition_counts(
 def log_likelihood(grouping: Grouping, chain: Any, *arguments: Any) -> Any:
     """`chain` is TDST's parameter vector, which takes the fused kernel, or any generator."""
     op = ops.TDSTLogLikelihood() if chain.ndim == 1 else ops.GeneratorLogLikelihood()
-    return op(chain, *arguments, *grouping.arrays)[0]
+    value, _, _ = op(chain, *arguments, *grouping.arrays)
+    return value
 
 
 def observe(
@@ -107,12 +198,13 @@ def observe(
     dims: tuple[str, ...],
 ) -> Any:
     """The observed variable. The counts are a parameter too, as they set the row sizes."""
+    chain_dims = "p" if chain.ndim == 1 else "s,s"
     return pm.CustomDist(
         name,
         *map(pt.as_tensor_variable, (chain, concentration, counts, horizons, rule)),
         logp=partial(_logp, grouping),
         random=partial(_random, grouping),
-        signature=f"({'p' if chain.ndim == 1 else 's,s'}),(k),(t,i,j),(h),(r)->(t,i,j)",
+        signature=f"({chain_dims}),(k),(t,i,j),(h),(r)->(t,i,j)",
         class_name="TransitionCounts",
         dtype="int64",
         observed=counts,
@@ -120,8 +212,16 @@ def observe(
     )
 
 
-def _logp(grouping: Grouping, value: Any, chain: Any, concentration: Any, *data: Any) -> Any:
-    return log_likelihood(grouping, chain, concentration, value, *data[1:])
+def _logp(
+    grouping: Grouping,
+    value: Any,
+    chain: Any,
+    concentration: Any,
+    counts: Any,
+    horizons: Any,
+    rule: Any,
+) -> Any:
+    return log_likelihood(grouping, chain, concentration, value, horizons, rule)
 
 
 def _random(
@@ -137,4 +237,5 @@ def _random(
     generator = generators(chain) if chain.ndim == 1 else chain
     rows = grouping.collapse(np.stack([transition_matrices(generator, h) for h in horizons]))
     rows = np.broadcast_to(rows, (1, len(counts), *rows.shape[1:]))
-    return simulate_counts(rows, concentration[None], counts, rule, rng)[0]
+    (table,) = simulate_counts(rows, concentration[None], counts, rule, rng)
+    return table

@@ -1,20 +1,21 @@
 """PyTensor Ops that run the kernels of `bayesmig.markov`."""
 
-import hashlib
 from typing import Any, ClassVar
 
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayesmig.markov import expm, generator, likelihood
 from bayesmig.markov.jit import EntryPoint
-from bayesmig.sampling.native import caller_by_symbol
+from bayesmig.sampling import routes
 
 
 class KernelOp(Op):
-    """An Op whose inputs and outputs are those of an entry point."""
+    """An Op whose inputs and outputs are those of an entry point.
+
+    The last argument of `infer_shape` is the inputs' shapes. The others vary by version.
+    """
 
     __props__ = ()
     kernel: ClassVar[EntryPoint]
@@ -23,9 +24,10 @@ class KernelOp(Op):
     def make_node(self, *inputs: Any) -> Apply:
         tensors = []
         for value, (dtype, ndim) in zip(inputs, self.kernel.arguments, strict=True):
-            tensors.append(pt.as_tensor_variable(value).astype(dtype))
-            if tensors[-1].ndim != ndim:
-                raise TypeError(f"{self} expected {ndim} dimensions, got {tensors[-1].ndim}.")
+            tensor = pt.as_tensor_variable(value).astype(dtype)
+            if tensor.ndim != ndim:
+                raise TypeError(f"{self} expected {ndim} dimensions, got {tensor.ndim}.")
+            tensors.append(tensor)
         outputs = [pt.tensor(dtype="float64", shape=(None,) * n) for n in self.output_ndims]
         return Apply(self, tensors, outputs)
 
@@ -50,7 +52,9 @@ class LogDensityOp(KernelOp):
     """The kernel returns a scalar, and in the same call its gradient for each leading input."""
 
     def infer_shape(self, *args: Any) -> list[Any]:
-        return [(), *args[-1][: len(self.output_ndims) - 1]]
+        input_shapes = args[-1]
+        gradients = len(self.output_ndims) - 1
+        return [(), *input_shapes[:gradients]]
 
     def gradients(self, inputs: list[Any], outputs: list[Any], cotangent: Any) -> list[Any]:
         return [cotangent * gradient for gradient in outputs[1:]]
@@ -60,7 +64,8 @@ class SameShapeOp(KernelOp):
     """The one output has the shape of the first input."""
 
     def infer_shape(self, *args: Any) -> list[Any]:
-        return [args[-1][0]]
+        first_shape, *_ = args[-1]
+        return [first_shape]
 
 
 class TDSTLogLikelihood(LogDensityOp):
@@ -83,7 +88,8 @@ class TDSTGenerator(KernelOp):
     output_ndims = (2,)
 
     def infer_shape(self, *args: Any) -> list[Any]:
-        return [args[-1][1]]
+        _, tolerance_shape = args[-1]
+        return [tolerance_shape]
 
     def gradients(self, inputs: list[Any], outputs: list[Any], cotangent: Any) -> list[Any]:
         return [TDSTGeneratorGradient()(*inputs, cotangent)]
@@ -99,20 +105,11 @@ class Expm(SameShapeOp):
     output_ndims = (2,)
 
     def gradients(self, inputs: list[Any], outputs: list[Any], cotangent: Any) -> list[Any]:
-        by_horizon = (cotangent * (inputs[0] @ outputs[0])).sum()
+        rates, _ = inputs
+        (matrix,) = outputs
+        by_horizon = (cotangent * (rates @ matrix)).sum()
         return [ExpmGradient()(*inputs, cotangent), by_horizon[None]]
 
 
-@register_funcify_default_op_cache_key(KernelOp)
-def _funcify(op: KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, int]:
-    symbol = f"bayesmig_{op.kernel.compiled.fndesc.qualname}"
-    call = caller_by_symbol(op.kernel.compiled, symbol)
-
-    def one_output(*inputs: Any) -> Any:
-        return call(inputs)[0]
-
-    def several_outputs(*inputs: Any) -> Any:
-        return call(inputs)
-
-    version = int(hashlib.sha256(symbol.encode()).hexdigest(), 16)
-    return numba_njit(one_output if len(node.outputs) == 1 else several_outputs), version
+# Without this link, PyTensor's Numba backend calls back into Python for `perform`.
+routes.fast(lambda native: native.link_kernels(KernelOp))

@@ -24,7 +24,8 @@ RED = "#c2410c"
 GREY = "#6b7280"
 # After Okabe and Ito, whose colours people with colour blindness can tell apart.
 COLOURS = ("#1b1b1b", "#0072b2", "#4aa3d8", "#009e73", "#d99400", "#d55e00", "#b8568f", "#6b7280")
-LABEL_POINTS, TITLE_POINTS = 8, 9.5
+LABEL_POINTS = 8
+TITLE_POINTS = 9.5
 
 _off_screen = ContextVar("off_screen", default=False)
 

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_graph
@@ -58,7 +59,7 @@ class LogDensity:
     The model's `pm.Data` stay inputs, so that other data of the same shapes need no compiling.
     """
 
-    def __init__(self, model: Any, point: Mapping[str, Any]) -> None:
+    def __init__(self, model: pm.Model, point: Mapping[str, Any]) -> None:
         self.shapes: Shapes = {var.name: np.shape(point[var.name]) for var in model.value_vars}
         self.data_shapes: Shapes = {var.name: var.get_value().shape for var in model.data_vars}
         rewrites = ["canonicalize", "stabilize", "local_remove_check_parameter"]
@@ -68,7 +69,7 @@ class LogDensity:
         self._graph = in_machine_code or _in_python(inputs, output)
         self._check_against(model, logp, point)
 
-    def _flattened(self, model: Any, logp: Any) -> tuple[list[Any], Any]:
+    def _flattened(self, model: pm.Model, logp: Any) -> tuple[list[Any], Any]:
         """The inputs and the output of a `Graph`."""
         position = pt.tensor(dtype="float64", shape=(_size(self.shapes),))
         data = pt.tensor(dtype="float64", shape=(_size(self.data_shapes),))
@@ -85,7 +86,7 @@ class LogDensity:
             raise ValueError(f"Only pm.Data can vary in a model, not {shared}.")
         return [position, data], output
 
-    def _check_against(self, model: Any, logp: Any, point: Mapping[str, Any]) -> None:
+    def _check_against(self, model: pm.Model, logp: Any, point: Mapping[str, Any]) -> None:
         """Wrong code from a cache would sample another posterior, and pass every diagnostic."""
         position = join(point, self.shapes)
         # Off the start, where different priors are apt to agree.

@@ -62,11 +62,15 @@ class Options:
         """Options from plain values. None stands for an option that was not given."""
         values = {}
         for name, value in given.items():
-            if name not in _RULES:
-                close = get_close_matches(name, _RULES, n=1)
-                hint = f"Did you mean {close[0]}?" if close else f"There are: {', '.join(_RULES)}."
+            if name not in _CONVERTERS:
+                close = get_close_matches(name, _CONVERTERS, n=1)
+                hint = (
+                    f"Did you mean {close[0]}?"
+                    if close
+                    else f"There are: {', '.join(_CONVERTERS)}."
+                )
                 raise ReadingError(f"There is no reading option {name!r}. {hint}")
-            convert, expected = _RULES[name]
+            convert, expected = _CONVERTERS[name]
             try:
                 if value is not None:
                     values[name] = convert(value)
@@ -80,10 +84,7 @@ class Options:
         for name, value in vars(self).items():
             if name in _NOTED or value is None or value in ((), {}):
                 continue
-            pairs = [f"{role}={x}" for role, x in value.items()] if name == "columns" else value
-            given.append(
-                f"{flag(name)} {','.join(pairs) if isinstance(pairs, list | tuple) else pairs}"
-            )
+            given.append(f"{flag(name)} {_spelt(value)}")
         return "; ".join(given)
 
     def refuse(self, source: str, kind: str, *names: str) -> None:
@@ -92,6 +93,20 @@ class Options:
             value = getattr(self, name)
             if value is not None and (name == "issuers" or value not in (False, (), {})):
                 raise NeedlessOptionError.about(name, f"{source} holds " + kind)
+
+
+def is_ignore(role: str) -> bool:
+    """Any number of columns may be ignored. After the first, their roles are numbered."""
+    return role.partition(" ")[0] == "ignore"
+
+
+def _spelt(value: Any) -> str:
+    """An option's value as the command line takes it."""
+    if isinstance(value, Mapping):
+        return ",".join(
+            f"{'ignore' if is_ignore(role) else role}={heading}" for role, heading in value.items()
+        )
+    return ",".join(value) if isinstance(value, tuple) else str(value)
 
 
 def _typed(value: Any, kind: Any) -> Any:
@@ -129,10 +144,14 @@ def _duration(value: Any) -> float:
 def _years(value: Any) -> tuple[int, ...]:
     years: set[int] = set()
     for word in _words(value):
-        span = re.fullmatch(r"(\d{4})(?: ?[-:] ?(\d{4}))?", word)
-        if span is None or span[1] > (span[2] or span[1]):
+        span = re.fullmatch(r"(?P<first>\d{4})(?: ?[-:] ?(?P<last>\d{4}))?", word)
+        if span is None:
             raise ValueError(word)
-        years.update(range(int(span[1]), int(span[2] or span[1]) + 1))
+        first = int(span["first"])
+        last = int(span["last"] or first)
+        if first > last:
+            raise ValueError(word)
+        years.update(range(first, last + 1))
     return tuple(sorted(years))
 
 
@@ -144,7 +163,16 @@ def _block(value: Any) -> int:
 
 def _columns(value: Any) -> dict[str, str]:
     pairs = value.items() if isinstance(value, Mapping) else (w.split("=") for w in _words(value))
-    return {_word(role).lower(): _word(heading) for role, heading in pairs}
+    columns: dict[str, str] = {}
+    for given_role, headings in pairs:
+        for heading in headings if isinstance(headings, list | tuple) else [headings]:
+            role = _word(given_role).lower()
+            if role in columns and is_ignore(role):
+                role = f"ignore {len(columns)}"
+            if role in columns:
+                raise ValueError(role)
+            columns[role] = _word(heading)
+    return columns
 
 
 def _date(value: Any) -> date:
@@ -166,7 +194,7 @@ _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _LABELS = (_words, "a label or a list of labels")
 _SWITCH = (partial(_typed, kind=bool), "true or false")
 
-_RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
+_CONVERTERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "issuers": (lambda value: value, "row sizes"),  # checked against the scale, in `sizes`
     "units": (partial(_choice, choices=_UNITS), "counts, fractions or percent"),
     "horizon": (_duration, "a number of years above 0 and up to 100, or a period such as 6M"),
@@ -179,7 +207,7 @@ _RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
     "withdrawn_label": _LABELS,
     "letters": _SWITCH,
     "transpose": _SWITCH,
-    "columns": (_columns, "pairs such as id=Obligor,rating=Final"),
+    "columns": (_columns, "one heading for each role, such as id=Obligor,rating=Final"),
     "until": (_date, "a date such as 2024-12-31"),
     "lapse": (
         lambda value: math.inf if value in ("never", math.inf) else _duration(value),

@@ -11,7 +11,7 @@ from bayesmig.inputs.table import TransitionTable
 from bayesmig.inputs.text import listing
 
 
-def check_scale(grid: Grid, table: TransitionTable, is_listed: bool) -> None:
+def question_scale(grid: Grid, table: TransitionTable, is_listed: bool) -> None:
     """Note empty grades, and question the order of a bank's own unless the user listed them."""
     ratings = table.ratings
     remedy = advice("List the grades from best to worst with {--ratings}.")
@@ -45,7 +45,8 @@ def check_scale(grid: Grid, table: TransitionTable, is_listed: bool) -> None:
 
 def _runs_worst_first(totals: NDArray[np.float64]) -> bool:
     half = len(totals) // 2
-    best, worst = totals[:half].sum(axis=0), totals[-half:].sum(axis=0)
+    best = totals[:half].sum(axis=0)
+    worst = totals[-half:].sum(axis=0)
     return bool(best[-2] * worst.sum() > 2 * worst[-2] * best.sum())
 
 

@@ -26,8 +26,7 @@ def read_segments(source: Source, **options: Any) -> dict[str, TransitionTable]:
 
 def _parse_segments(grid: Grid, options: Options) -> dict[str, TransitionTable]:
     def parse(name: str) -> TransitionTable:
-        unread = replace(grid, notes=list(grid.notes), adjusted=dict(grid.adjusted))
-        return parse_transitions(unread, replace(options, segment=(name,)))
+        return parse_transitions(grid.copy(), replace(options, segment=(name,)))
 
     found: dict[str, str] = {}
     try:

@@ -1,4 +1,4 @@
-"""Small rules for the text of cells and messages."""
+"""Small helpers for the text of cells and messages."""
 
 import re
 import unicodedata

@@ -9,19 +9,21 @@ import pandas as pd
 
 from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells.grid import Grid, NotATableError
-from bayesmig.inputs.cells.records import row_text
+from bayesmig.inputs.cells.records import missing_roles, row_text
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.datasets import DATASETS
-from bayesmig.inputs.histories.yearly import cohort_table, find_histories
-from bayesmig.inputs.matrix.long import find_issuer_list, find_long
+from bayesmig.inputs.histories.columns import HISTORIES, find_histories
+from bayesmig.inputs.histories.yearly import cohort_table
+from bayesmig.inputs.matrix.long import LONG_TABLE, find_issuer_list, find_long
 from bayesmig.inputs.matrix.tabulate import tabulate
 from bayesmig.inputs.matrix.wide import find_wide
 from bayesmig.inputs.options import Options
-from bayesmig.inputs.plausibility import check_scale
+from bayesmig.inputs.plausibility import question_scale
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.inputs.text import quoted
 
 Labels = str | int | Sequence[str | int]
+SHAPES = (HISTORIES, LONG_TABLE)
 
 
 def read_transitions(
@@ -112,16 +114,8 @@ def parse_transitions(grid: Grid, options: Options) -> TransitionTable:
     ):
         table = tabulate(flows, options)
     else:
-        raise NotATableError(
-            advice(
-                "{name} is not a transition table. It starts with {row_text}. Expected a matrix "
-                "with the same ratings across and down, the columns from, to and count, or the "
-                "columns id, date and rating. {--columns} names other headings, as in id=Obligor.",
-                name=grid.name,
-                row_text=quoted(row_text(grid, grid.filled_rows()[0])),
-            )
-        )
-    check_scale(grid, table, is_listed=bool(options.ratings))
+        raise missing_roles(grid, SHAPES, options.columns) or _not_transitions(grid)
+    question_scale(grid, table, is_listed=bool(options.ratings))
     table = replace(
         table,
         default_labels=options.default_label,
@@ -129,3 +123,12 @@ def parse_transitions(grid: Grid, options: Options) -> TransitionTable:
         **grid.provenance(),
     )
     return table.to_letters() if options.letters else table
+
+
+def _not_transitions(grid: Grid) -> NotATableError:
+    start = quoted(row_text(grid, grid.filled_rows()[0]))
+    return NotATableError(
+        f"{grid.name} is not a transition table. It starts with {start}. Expected a matrix with "
+        "the same ratings across and down, the columns from, to and count, or the columns id, "
+        "date and rating. " + advice("{--columns} names other headings, as in id=Obligor.")
+    )

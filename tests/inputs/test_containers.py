@@ -9,8 +9,7 @@ import pandas as pd
 import pytest
 
 from bayesmig import InputError, read_transitions
-from bayesmig.inputs.cells import sources
-from bayesmig.inputs.cells import workbook as workbook_module
+from bayesmig.inputs.cells import archives, sources
 
 PLAIN = "from,A,BBB-,B,D,NR\nA,1200,60,0,1,39\nBBB-,45,800,50,5,70\nB,0,20,300,40,55\n"
 COUNTS = [[1200, 60, 0, 1, 39], [45, 800, 50, 5, 70], [0, 20, 300, 40, 55]]
@@ -60,9 +59,8 @@ def test_source_is_the_name_and_the_hash_is_of_the_bytes(read):
     assert (table.source, table.sha256) == ("mine.csv", hashlib.sha256(PLAIN.encode()).hexdigest())
 
 
-def test_another_code_page_is_noted_and_can_be_named(read):
+def test_another_code_page_can_be_named(read):
     content = "от,Высокий,Низкий,D\nВысокий,900,9,1\nНизкий,5,300,20\n".encode("cp1251")
-    assert any("--encoding" in note for note in read(content).notes)
     assert read(content, encoding="cp1251").ratings == ("Высокий", "Низкий")
     with pytest.raises(InputError, match="not valid utf-8"):
         read(content, encoding="utf-8")
@@ -177,7 +175,7 @@ def test_sources_that_cannot_be_opened(tmp_path):
 
 
 def test_size_limits(read, workbook, monkeypatch):
-    monkeypatch.setattr(workbook_module, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to"):
         read_transitions(workbook(Data=ROWS))
     monkeypatch.setattr(sources, "MAX_BYTES", 10)

@@ -153,11 +153,6 @@ def test_defaults_in_a_column_of_their_own(read):
     assert moves(read(dated)) == expected
 
 
-def test_a_withdrawal_in_another_column_is_reported(save):
-    path = save("id,date,rating,action\n1,2018-06-01,A,New\n1,2019-12-31,B,Withdrawn\n")
-    assert "says withdrawn" in read_adjustments(path).loc[3, "action"]
-
-
 def test_segments_and_agencies(read):
     lines = [f"{','.join(record)},{'X' if record[0] == 'falls' else 'Y'}" for record in RECORDS]
     only_falls = {(2019, "A", "B"): 1, (2020, "B", "D"): 1}

@@ -67,7 +67,7 @@ FAULTS = {
     "long line": (WIDE.replace("240", "1,240"), "cell E3: .*separator inside a number"),
     "repeated row": (WIDE + "a,1,2,3\n", "cell A4: the rating 'a' is repeated"),
     "repeated column": ("from,A,B,B,D\nA,180,9,9,2\nB,30,200,40,30\n", "cell D1: .* is repeated"),
-    "repeated pair": (LONG + "A,B,4\n", "cell B8: 'A' to 'B' is repeated from line 4"),
+    "repeated pair": (LONG + "A,B,18\n", "cell B8: 'A' to 'B' is repeated from line 4"),
     "unknown row": (WIDE + "Q,1,2,3\n", "cell A4: 'Q' is an unknown rating"),
     "unknown column": ("from,A,B,D,PD\nA,180,18,2,1\nB,30,240,30,9\n", "cell E1: .*ignore=PD"),
     "unlabelled row": (WIDE + ",1,2,3\n", "cell A4: an empty cell is not a rating"),

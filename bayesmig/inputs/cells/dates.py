@@ -22,7 +22,9 @@ _NAMED = re.compile(r"(\d{1,4})?[-/. ]*([a-z]{3,9})[-/., ]*(\d{1,4})(?:[-/., ]+(
 _MONTH_ONLY = re.compile(r"(\d{4})[-/m]?(\d\d)")
 _SERIAL = re.compile(r"[1-7]\d{4}(\.\d+)?")
 _SHORT_YEAR = re.compile(r"\d{1,2}[-/. ]+\w{1,9}[-/. ]+\d\d(?!\d)")
-_EXCEL_EPOCH, _UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+_UNIX_EPOCH = datetime(1970, 1, 1)
+_FROM_1900_TO_1904 = np.timedelta64(1462, "D")
 _NO_DATE = np.iinfo(np.int64).min  # NumPy's NaT
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -39,16 +41,19 @@ def parse_date(text: str, order: str = "dmy") -> datetime | None:
     except ValueError:
         pass
     try:
-        clock = time()
+        time_of_day = time()
         if found := _TIME.search(text):
             hour, minute, second = (int(part or 0) for part in found.groups()[:3])
             if found[4]:
-                hour = hour % 12 + 12 * (found[4].lower() == "pm")
-            text, clock = text[: found.start()], time(hour, minute, second)
+                hour = hour % 12 + (12 if found[4].lower() == "pm" else 0)
+            text = text[: found.start()]
+            time_of_day = time(hour, minute, second)
         if _SERIAL.fullmatch(text):
             return _EXCEL_EPOCH + timedelta(days=float(text))
         year, month, day = _year_month_day(text.lower().removesuffix(".0"), order)
-        return datetime.combine(datetime(year, month, day), clock) if year >= 1800 else None
+        if year < 1800:
+            return None
+        return datetime.combine(datetime(year, month, day), time_of_day)
     except (ValueError, OverflowError):
         return None
 
@@ -73,26 +78,37 @@ def _year_month_day(text: str, order: str) -> tuple[int, int, int]:
     return year, int(parts["m"]), int(parts["d"])
 
 
+def is_date(text: str) -> bool:
+    """Whether a text can only be a date. A year or a day number could be any number."""
+    is_bare_number = re.fullmatch(r"\d{1,7}(\.\d+)?", text)
+    return not is_bare_number and bool(parse_date(text) or parse_date(text, "mdy"))
+
+
 def read_dates(cells: Cells, order: str | None = None) -> Dates:
     """Dates to the second. `order` is "dmy", "mdy" or "ymd", if the user gave it."""
+    cells.refuse_broken()
     if (dates := _plain_iso_dates(cells)) is not None:
         return dates
     local = [text for text in cells.distinct() if text[4:5] != "-" or not text[:4].isdigit()]
     by_order = [text for text in local if _NUMERIC.match(text) and not text[:4].isdigit()]
     order = order or (_infer_order(cells, by_order) if by_order else "dmy")
     dates = cells.map(partial(_seconds, order=order), np.int64).view("datetime64[s]")
-    how = advice(" with the {orders} ({--date-order})", orders=_ORDERS[order]) if by_order else ""
+    how = advice(" with the {order} ({--date-order})", order=_ORDERS[order]) if by_order else ""
     cells.refuse(np.isnat(dates), "is not a date" + how + ". Dates such as 2020-01-31 are safest.")
     if by_order:
         cells.grid.note(f"Dates were read with the {_ORDERS[order]}.")
+    if cells.grid.counts_from_1904:
+        dates[cells.map(_SERIAL.fullmatch, bool)] += _FROM_1900_TO_1904
+    epoch = " from 1904, as the workbook has them" if cells.grid.counts_from_1904 else ""
     for pattern, kind in (
         (_SHORT_YEAR.match, "Two-digit years were taken to lie in 1969-2068"),
-        (_SERIAL.fullmatch, "Five-digit dates were read as Excel's day numbers"),
+        (_SERIAL.fullmatch, f"Five-digit dates were read as Excel's day numbers{epoch}"),
         (_MONTH_ONLY.fullmatch, "A month stands for its last day"),
         (re.compile(r"\d{4}").fullmatch, "A year stands for its first day"),
     ):
         if example := next(filter(pattern, local), None):
-            cells.grid.note(f"{kind}: {example} is {parse_date(example, order):%Y-%m-%d}.")
+            day = dates[cells.texts == example][0].astype("datetime64[D]")
+            cells.grid.note(f"{kind}: {example} is {day}.")
     return dates
 
 
@@ -116,7 +132,8 @@ def _year(text: str, starting: bool) -> int:
     moment = parse_date(re.sub(r"(?i)^[fc]y ?|\*+$", "", text)) or parse_date(text, "mdy")
     if moment is None or _SERIAL.fullmatch(text) or _MONTH_ONLY.fullmatch(text):
         return 0
-    return moment.year + (starting and (moment.month, moment.day) == (12, 31))
+    is_last_day = moment.month == 12 and moment.day == 31
+    return moment.year + 1 if starting and is_last_day else moment.year
 
 
 def _seconds(text: str, order: str) -> int:

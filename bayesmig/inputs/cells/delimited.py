@@ -1,89 +1,73 @@
-"""Bytes of text to a grid: the encoding, then the separator."""
+"""Text to a grid: find the separator, and split at it."""
 
-import codecs
 import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import groupby, islice
+from typing import NamedTuple
 
-from bayesmig.inputs.advice import ReadingError, advice
+from bayesmig.inputs.advice import ReadingError
 from bayesmig.inputs.cells.dates import parse_date
 from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.numbers import is_number
 from bayesmig.inputs.scales import agency_grade
 from bayesmig.inputs.text import clean
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_STRAY_BYTES = {
-    0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)
-}
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # Markdown's fences and rules, and the line that tells Excel the separator.
 _DECORATION = re.compile(r"\s*(```\w*|sep=.|[|+: ]*[-=]{3}[-=|+: ]*)\s*")
 # Words that stay together in text that has only spaces between its cells.
 _ITEM = re.compile(r"(?i)(?:paid off|not rated|\S+)(?: ?/ \S+| ?%| \((?:high|low|other|%)\))*")
 _SAMPLE_LINES = 200
+_DELIMITERS = "\t;|,"  # of two that do equally well, the first
 
 
-def decode(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The text as UTF-8, with a note if its encoding had to be assumed."""
-    marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(data[:1000])
-    try:
-        text = data.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
-    except UnicodeError as error:
-        raise ReadingError(
-            advice(
-                "{name} is not valid {encoding} text ({error}). Name its encoding with "
-                "{--encoding}.",
-                name=name,
-                encoding=encoding,
-                error=error,
-            )
-        ) from None
-    if len(_CONTROL.findall(text[:4000])) > 1 + len(text[:4000]) // 50:
-        raise ReadingError(f"{name} is not a table: it holds binary data. Use CSV, text or xlsx.")
-    try:
-        return text.encode().replace(b"\0", b""), []
-    except UnicodeEncodeError:
-        note = advice(
-            "The file is not UTF-8, so it was read as Windows-1252. {--encoding} names another."
-        )
-        return text.translate(_STRAY_BYTES).encode(), [str(note)]
+class _Yield(NamedTuple):
+    """How many numbers and dates a split gives, and, to break a tie, how many cells."""
 
-
-def _unmarked_utf16(start: bytes) -> str | None:
-    for codec, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high.count(0) > 0.8 * len(high) and start.count(0) < 1.1 * len(high):
-            return codec
-    return None
+    values: int
+    cells: int
 
 
 def text_grid(utf8: bytes, name: str) -> Grid:
     """Split text at whichever of tab, semicolon, bar, comma or spaces yields the most values."""
     sample = [line[:20_000] for line in islice(filter(str.strip, _lines(utf8)), _SAMPLE_LINES)]
-    found = {
-        mark: _values_in(csv.reader(sample, delimiter=mark, skipinitialspace=True))
-        for mark in "\t;|,"
-    }
-    delimiter = max(found, key=found.__getitem__)
+    splits = {mark: _sample_rows(sample, mark) for mark in _DELIMITERS}
+    yields = {mark: _yield(rows) for mark, rows in splits.items()}
+    delimiter = max(_DELIMITERS, key=yields.__getitem__)
     # Spaces also split titles and names, so they are the last resort.
-    separator = re.compile(r"\D,|,\D" if delimiter == "," else re.escape(delimiter))
-    separated = sum(bool(separator.search(line.strip())) for line in sample)
-    values = found[delimiter][0]
-    if not (values and separated > len(sample) / 2) and _values_in(map(_items, sample))[0] > values:
+    values = yields[delimiter].values
+    is_delimited = _is_delimited(sample, splits[delimiter], delimiter, has_values=values > 0)
+    if not is_delimited and _yield(map(_items, sample)).values > values:
         split = _columns if _has_wide_gaps(sample) else _items
         return Grid.from_rows(name, "spaced", map(split, _lines(utf8)))
     grid = Grid.from_rows(name, "delimited", _split(_lines(utf8), delimiter, name))
     grid.delimiter = delimiter
     return grid
+
+
+def _sample_rows(sample: list[str], delimiter: str) -> list[list[str]]:
+    try:
+        return list(csv.reader(sample, delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+
+
+def _is_delimited(
+    sample: list[str], rows: list[list[str]], delimiter: str, has_values: bool
+) -> bool:
+    """Whether most lines have the separator, or most form a rectangle under a line that has."""
+    # Between two digits, a comma may belong to a number.
+    separator = re.compile(r"\D,|,\D" if delimiter == "," else re.escape(delimiter))
+    separated = sum(bool(separator.search(line.strip())) for line in sample)
+    if has_values and separated > len(sample) / 2:
+        return True
+    for width, run in groupby(rows, key=len):
+        header, *body = run
+        is_most = len(body) >= len(rows) / 2
+        if width > 1 and is_most and separator.search(delimiter.join(header)):
+            return True
+    return False
 
 
 def _lines(utf8: bytes) -> Iterator[str]:
@@ -109,16 +93,14 @@ def _has_wide_gaps(lines: list[str]) -> bool:
     return len(rows) >= len(lines) / 3 and any(is_phrase)
 
 
-def _values_in(rows: Iterable[list[str]]) -> tuple[int, int]:
-    """How many numbers and dates a split yields, and then how many cells."""
-    try:
-        cells = [clean(cell) for row in rows if len(row) > 1 for cell in row[:50]]
-    except csv.Error:
-        return 0, 0
-    values = (cell.split(" (")[0] for cell in cells)
-    return sum(
-        is_number(value) or bool(parse_date(value) or parse_date(value, "mdy")) for value in values
-    ), len(cells)
+def _yield(rows: Iterable[list[str]]) -> _Yield:
+    cells = [clean(cell) for row in rows if len(row) > 1 for cell in row[:50]]
+    return _Yield(values=sum(map(_is_value, cells)), cells=len(cells))
+
+
+def _is_value(cell: str) -> bool:
+    text, _, _ = cell.partition(" (")
+    return is_number(text) or bool(parse_date(text) or parse_date(text, "mdy"))
 
 
 def _split(lines: Iterable[str], delimiter: str, name: str) -> Iterator[list[str]]:

@@ -3,10 +3,11 @@
 Cells are codes into a list of distinct texts, so five million dates cost a few thousand parses.
 """
 
+import re
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -25,13 +26,34 @@ from bayesmig.inputs.text import clean, quoted
 MAX_COLUMNS = 1_000
 MAX_CELLS = 100_000_000
 BLANK = 0
+MAX_TITLE_ROWS = 100
+# Taken for a blank or for its placeholder, such a formula would count as zero.
+NO_RESULT = "=formula with no saved result"
+_MAX_TITLE_CELLS = 8_000
+# In any language: #REF!, #BEZUG!, #NAME?. #N/A is not among them: it is a missing value.
+_SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/]*[!?]|#{4,}|Err:\d{3}")
 _BATCH = 256  # rows at a time: larger batches keep the garbage collector busy
 
 Container = Literal["delimited", "spaced", "workbook", "frame"]
 
 
 class NotATableError(ReadingError):
-    """A sheet holds nothing that the reader knows, so another sheet may be the one meant."""
+    """A sheet holds nothing that the reader knows, so another sheet may be the one meant.
+
+    `likeness` is how many of the headings that the reader needs were there.
+    """
+
+    def __init__(self, message: str, likeness: int = 0) -> None:
+        super().__init__(message)
+        self.likeness = likeness
+
+
+class Merged(NamedTuple):
+    """Cells of a workbook that show as one, by the column and rows of their left edge."""
+
+    column: int
+    top: int
+    bottom: int
 
 
 class PerCent(NamedTuple):
@@ -51,6 +73,9 @@ class Grid:
     stored : Which texts stand for a stored number or date, and so follow no local convention.
     widths : How many cells each line of the source had.
     decimal : The decimal mark, once some cell has shown it.
+    merged : The merged cells that span several rows.
+    copies : The cells that `with_merges_filled` filled, as row * MAX_COLUMNS + column.
+    unread : What else the source holds, to be said if no table is found.
     adjusted : The rows that were dropped or changed, by what happened to them.
     """
 
@@ -66,6 +91,10 @@ class Grid:
     sha256: str = ""
     is_bundled: bool = False
     is_one_of_several: bool = False
+    counts_from_1904: bool = False
+    merged: list[Merged] = field(default_factory=list)
+    copies: list[int] = field(default_factory=list)
+    unread: str = ""
     notes: list[str] = field(default_factory=list)
     adjusted: dict[str, NDArray[np.intp]] = field(default_factory=dict)
 
@@ -73,17 +102,16 @@ class Grid:
     def from_rows(cls, name: str, container: Container, rows: Iterable[Sequence[Any]]) -> Self:
         """Gather rows, which may differ in length."""
         places: dict[Hashable, int] = defaultdict(count(1).__next__, {"": BLANK})
-        flat, lengths, widest = array("i"), array("i"), 1
+        flat = array("i")
+        lengths = array("i")
+        widest = 1
         rows = iter(rows)
         while batch := list(islice(rows, _BATCH)):
-            lengths.fromlist(sizes := list(map(len, batch)))
-            flat.fromlist(list(map(places.__getitem__, chain.from_iterable(batch))))
+            sizes = list(map(len, batch))
+            lengths.fromlist(sizes)
             widest = max(widest, *sizes)
-            if widest > MAX_COLUMNS or widest * len(lengths) > MAX_CELLS:
-                raise ReadingError(
-                    f"{name} is beyond the limit of {MAX_COLUMNS:,} columns and {MAX_CELLS:,} "
-                    f"cells. Keep only the columns that are needed."
-                )
+            require_room(name, len(lengths), widest)
+            flat.fromlist(list(map(places.__getitem__, chain.from_iterable(batch))))
         texts = np.fromiter(map(_text, places), dtype=object, count=len(places))
         stored = np.fromiter((not isinstance(value, str) for value in places), dtype=bool)
         widths = np.asarray(lengths, dtype=np.int32)
@@ -91,6 +119,41 @@ class Grid:
         codes[np.arange(widest) < widths[:, None]] = flat
         codes[(texts == "")[codes]] = BLANK
         return cls(name, container, codes, texts, stored, widths)
+
+    def copy(self) -> Self:
+        """A grid that a reader may write and make notes in. Cells are shared until written."""
+        return replace(self, notes=list(self.notes), adjusted=dict(self.adjusted))
+
+    def with_merges_filled(self) -> Self:
+        """A copy in which each row that a merged cell spans, and that has cells, holds its text."""
+        codes = self.codes.copy()
+        is_filled = np.count_nonzero(codes, axis=1) > 0
+        copies = []
+        for column, top, bottom in self.merged:
+            if top < len(codes) and column < codes.shape[1] and codes[top, column] != BLANK:
+                rows = top + 1 + np.flatnonzero(is_filled[top + 1 : bottom + 1])
+                codes[rows, column] = codes[top, column]
+                copies += (rows * MAX_COLUMNS + column).tolist()
+        return replace(self, codes=codes, merged=[], copies=copies)
+
+    @cached_property
+    def broken_codes(self) -> list[int]:
+        """The codes of errors such as #REF!, and of formulas with no result."""
+        return [
+            code
+            for code, text in enumerate(self.texts)
+            if text.startswith(("#", "=", "Err:"))
+            and (text == NO_RESULT or is_spreadsheet_error(text))
+        ]
+
+    def broken_cells(self) -> "Cells":
+        return self.cells(*np.nonzero(np.isin(self.codes, self.broken_codes)))
+
+    def top_rows(self) -> list[int]:
+        """The filled rows among which the header may be. Titles are short, so wide rows are few."""
+        rows = self.filled_rows()[:MAX_TITLE_ROWS]
+        cells_so_far = np.count_nonzero(self.codes[rows], axis=1).cumsum()
+        return rows[cells_so_far <= _MAX_TITLE_CELLS].tolist()
 
     def row(self, row: int) -> list[str]:
         return list(self.texts[self.codes[row]])
@@ -107,9 +170,9 @@ class Grid:
         """Put texts in cells, growing the grid if they lie outside it."""
         cells = self.cells(rows, columns)
         corner = np.array([cells.rows.max(), cells.columns.max()])
-        extra = np.maximum(corner + 1 - self.codes.shape, 0)
-        self.codes = np.pad(self.codes, [(0, extra[0]), (0, extra[1])])
-        self.widths = np.pad(self.widths, (0, extra[0]))
+        more_rows, more_columns = np.maximum(corner + 1 - self.codes.shape, 0)
+        self.codes = np.pad(self.codes, [(0, more_rows), (0, more_columns)])
+        self.widths = np.pad(self.widths, (0, more_rows))
         places = [len(self.texts) + i if text else BLANK for i, text in enumerate(texts)]
         self.codes[cells.rows, cells.columns] = places
         self.texts = np.append(self.texts, np.array(texts, dtype=object))
@@ -127,7 +190,7 @@ class Grid:
             return f"{'row' if self.container == 'workbook' else 'line'} {row + 1}"
         if self.container == "spaced":
             return f"line {row + 1}, item {column + 1}"
-        return f"cell {_column_letters(column)}{row + 1}"
+        return f"cell {column_letters(column)}{row + 1}"
 
     def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
         """An error that names the file, the sheet and the cell."""
@@ -201,6 +264,11 @@ class Cells:
     def stored(self) -> NDArray[np.bool_]:
         return self.grid.stored[self.codes]
 
+    @property
+    def copied(self) -> NDArray[np.bool_]:
+        """Which cells have their text from a merged cell that starts above them."""
+        return np.isin(self.rows * MAX_COLUMNS + self.columns, self.grid.copies)
+
     def distinct(self) -> list[str]:
         """The texts, once each, in order of appearance."""
         return list(dict.fromkeys(self.grid.texts[pd.unique(self.codes)]))
@@ -226,6 +294,33 @@ class Cells:
             subject = quoted(first.texts[0]) if first.texts[0] else "an empty cell"
             raise first.error(0, f"{subject} " + cause)
 
+    def refuse_broken(self) -> None:
+        """Raise at the first error such as #REF!, or formula with no result."""
+        if not self.grid.broken_codes:
+            return
+        broken = self[np.isin(self.codes, self.grid.broken_codes)]
+        if not len(broken):
+            return
+        if broken.texts[0] == NO_RESULT:
+            raise broken.error(
+                0, "this formula has no saved result. Open the workbook, calculate it and save it."
+            )
+        raise broken.error(
+            0, f"{quoted(broken.texts[0])} is a spreadsheet's error, not a value. Correct the cell."
+        )
+
+
+def require_room(name: str, rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise ReadingError(
+            f"{name} is beyond the limit of {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. "
+            "Keep only the columns that are needed."
+        )
+
+
+def is_spreadsheet_error(text: str) -> bool:
+    return bool(_SPREADSHEET_ERROR.fullmatch(text))
+
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
@@ -239,6 +334,6 @@ def _text(value: Any) -> str:
     return "" if value is None else clean(str(value))
 
 
-def _column_letters(column: int) -> str:
+def column_letters(column: int) -> str:
     before, last = divmod(column, 26)
-    return (_column_letters(before - 1) if before else "") + chr(ord("A") + last)
+    return (column_letters(before - 1) if before else "") + chr(ord("A") + last)

@@ -13,13 +13,14 @@ from bayesmig.inputs.text import quoted
 
 Floats = NDArray[np.float64]
 
+_OTHER_MARK = {".": ",", ",": "."}
 _GRAMMAR = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{other} ']\d{{2,3}})*[{other} ']\d{{3}})"
         rf"([{mark}]\d*)?([eE][+-]?\d+)?",
         re.ASCII,
     )
-    for mark, other in (".,", ",.")
+    for mark, other in _OTHER_MARK.items()
 }
 _DASH = re.compile(r"-{0,3} ?%?")
 _MISSING = {"", "nan", "na", "n/a", "n.a.", "#n/a", "<na>", "nat", "null", "none"}
@@ -82,8 +83,16 @@ def read_numbers(
         taken as decimal, it says whether the mark separates thousands instead, or None if it
         cannot tell. Then cells read earlier or the file's separator decide, or the user is asked.
     """
+    cells.refuse_broken()
+    if cells.grid.copies:
+        cells.refuse(
+            cells.copied & ~has_percent_sign(cells),
+            "is merged over several rows, so it may be each one's figure or their sum. "
+            "Unmerge it, and give each row its own.",
+        )
     empty = cells.map(is_dash, bool) & (blank is not None)
-    point, comma = (cells.map(partial(parse_number, mark=mark), float) for mark in ".,")
+    point = cells.map(partial(parse_number, mark="."), float)
+    comma = cells.map(partial(parse_number, mark=","), float)
     comma = np.where(cells.stored, point, comma)
     unread = np.isnan(point) & np.isnan(comma) & ~empty
     if unread.any():
@@ -126,7 +135,7 @@ def _decimal_mark(
     if not differ.any():
         return "."
     example = cells[differ][[0]]
-    mark, other = ".," if "." in example.texts[0] else ",."
+    mark = "." if "." in example.texts[0] else ","
     verdict = grouped(readings[mark]) if grouped else None
     if verdict is None and cells.grid.decimal:
         return cells.grid.decimal
@@ -134,19 +143,21 @@ def _decimal_mark(
         raise example.error(
             0,
             advice(
-                "in {texts}, {mark!r} may mark decimals or thousands. Give the decimal mark with "
+                "in {text}, {mark!r} may mark decimals or thousands. Give the decimal mark with "
                 "{--decimal} point or {--decimal} comma.",
-                texts=quoted(example.texts[0]),
+                text=quoted(example.texts[0]),
                 mark=mark,
             ),
         )
-    chosen = "." if verdict is None else other if verdict else mark
+    if verdict is None:
+        return "."
+    chosen = _OTHER_MARK[mark] if verdict else mark
     if chosen == ",":
         value = readings[chosen][differ][0]
         cells.grid.note(
             advice(
-                "Read {texts} as {value:g}. {--decimal} point reads it otherwise.",
-                texts=example.texts[0],
+                "Read {text} as {value:g}. {--decimal} point reads it otherwise.",
+                text=example.texts[0],
                 value=value,
             )
         )

@@ -13,6 +13,10 @@ _SAMPLE = re.compile(
 )
 _EITHER = re.compile(rf"over {_IN_TITLE.pattern}|{_IN_TITLE.pattern} (average|mean|period|end)")
 _CEREP_PERIOD = re.compile(r"period ?= ?\[(.+?) - (.+?)\]")
+_PERIODS = {"monthly": 1 / 12, "quarterly": 0.25, "semiannual": 0.5, "halfyearly": 0.5}
+_FREQUENCY = re.compile(
+    r"\b(monthly|quarterly|semi-?annual|half-?yearly) (rating |credit )?(transition|migration|roll)"
+)
 _LONGEST_IN_TITLE = 20
 
 
@@ -30,8 +34,8 @@ def horizons_in_title(titles: Sequence[str]) -> list[float]:
                 return [months / 12]
         title = _SAMPLE.sub("", title)
         sure = _lengths(_EITHER.sub("", title))
-        if re.search(r"\bquarterly (rating |credit )?(transition|migration)", title):
-            sure.add(0.25)
+        if frequency := _FREQUENCY.search(title):
+            sure.add(_PERIODS[frequency[1].replace("-", "")])
         if stated := sure or _lengths(title):
             return sorted(sure or stated | {1.0})
     return []

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ from bayesmig.inputs.scales import (
 from bayesmig.inputs.table import DEFAULT, MAX_GRADES, WITHDRAWN
 from bayesmig.inputs.text import listing, quoted
 
+_NUMBERED = re.compile(r"(?P<prefix>\D*)(?P<number>\d{1,9}(?:\.\d+)?)(?P<suffix>[-+a-z]?)")
+
 
 class Scale(NamedTuple):
     """Ratings from best to worst, and each cell's place: then come default and withdrawal."""
@@ -39,13 +42,15 @@ def bare_label(label: str) -> str:
 
 
 def exit_state(label: str, options: Options) -> str | None:
-    """ "D" or "NR" if the label stands for default or withdrawal."""
+    """DEFAULT or WITHDRAWN, if the label stands for one of them."""
     label = bare_label(label)
     key = rating_key(label)
     for state, own in ((DEFAULT, options.default_label), (WITHDRAWN, options.withdrawn_label)):
         if key in map(rating_key, own):
             return state
-    return DEFAULT if is_default(label) else WITHDRAWN if is_withdrawn(label) else None
+    if is_default(label):
+        return DEFAULT
+    return WITHDRAWN if is_withdrawn(label) else None
 
 
 def loose_key(label: str, options: Options) -> str:
@@ -61,6 +66,7 @@ def read_scale(cells: Cells, options: Options, *, ordered: bool) -> Scale:
     Agency ratings and numbered grades have an order of their own. Other labels take that of
     --ratings, or of their first appearance if the layout is `ordered`.
     """
+    cells.refuse_broken()
     labels = cells.distinct()
     exits = {label: exit_state(label, options) for label in labels}
     if _d_is_a_grade(labels, options):
@@ -175,7 +181,7 @@ def _agency(cells: Cells, grades: list[str]) -> tuple[list[str], dict[str, int]]
         names[label] = grade.moodys if moodys and not sp_only else grade.sp
     spans = agency_grades(names.values()) or {}
     ratings = list(spans)
-    for better, worse in zip(ratings, ratings[1:], strict=False):  # noqa: RUF007
+    for better, worse in pairwise(ratings):
         if spans[better].last >= spans[worse].first:
             clash = [label for label in grades if names[label] == worse]
             _refuse(cells, clash, f"overlaps the rating {quoted(better)}. " + _own_scale() + ".")
@@ -196,9 +202,9 @@ def _own(cells: Cells, grades: list[str], ordered: bool) -> tuple[list[str], dic
     elif not ordered and len(order) <= MAX_GRADES:
         raise cells.grid.error(
             advice(
-                "the order of the grades {values} is not known. List them from best to worst with "
+                "the order of the grades {grades} is not known. List them from best to worst with "
                 "{--ratings}; {own_labels}.",
-                values=listing(names.values(), 30),
+                grades=listing(names.values(), 30),
                 own_labels=_own_labels(),
             )
         )
@@ -212,10 +218,13 @@ def numbered_order(labels: Sequence[str]) -> list[str] | None:
     >>> numbered_order(["r10", "r2-", "r2+", "r2"])
     ['r2+', 'r2', 'r2-', 'r10']
     """
-    parts = [re.fullmatch(r"(\D*)(\d{1,9}(?:\.\d+)?)([-+a-z]?)", label) for label in labels]
-    found = [part for part in parts if part]
-    if len(found) < len(parts) or len({part[1] for part in found}) != 1:
+    matches = [_NUMBERED.fullmatch(label) for label in labels]
+    found = [match for match in matches if match]
+    if len(found) < len(matches) or len({match["prefix"] for match in found}) != 1:
         return None
-    suffixes = {"+": "0", "": "1", "-": "2"}
-    found.sort(key=lambda part: (float(part[2]), suffixes.get(part[3], part[3])))
-    return [part[0] for part in found]
+    ranks = {"+": "0", "": "1", "-": "2"}
+
+    def place(match: re.Match[str]) -> tuple[float, str]:
+        return float(match["number"]), ranks.get(match["suffix"], match["suffix"])
+
+    return [match.string for match in sorted(found, key=place)]

@@ -3,20 +3,23 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesmig.errors import InputError
 from bayesmig.inputs.advice import advice
-from bayesmig.inputs.cells.grid import BLANK, Cells, Grid
+from bayesmig.inputs.cells.grid import BLANK, Cells, Grid, NotATableError
+from bayesmig.inputs.cells.grid import MAX_TITLE_ROWS as MAX_TITLE_ROWS
 from bayesmig.inputs.cells.numbers import is_missing
+from bayesmig.inputs.options import is_ignore
 from bayesmig.inputs.scales import agency_grade, is_default
 from bayesmig.inputs.text import heading_key, listing, quoted
 
 # For each role, patterns for its heading's `heading_key`, the surest first.
 Aliases = Mapping[str, Sequence[str]]
 
-MAX_TITLE_ROWS = 100
 FOOTNOTE = re.compile(r"(?i)(sources?|notes?)\s*:|©|```")
 TOTAL = re.compile(r"(grand|row|column)?(totals?|sum)|all")
 
@@ -34,7 +37,10 @@ class Records:
         return role in self.columns
 
     def __getitem__(self, role: str) -> Cells:
-        return self.grid.cells(self.rows, self.columns[role])
+        cells = self.grid.cells(self.rows, self.columns[role])
+        if not is_ignore(role):
+            cells.refuse_broken()
+        return cells
 
     def get(self, role: str) -> Cells | None:
         return self[role] if role in self.columns else None
@@ -55,17 +61,28 @@ class Records:
             if heading and column not in self.columns.values()
         }
 
+    def where(self, keep: NDArray[np.bool_]) -> "Records":
+        return replace(self, rows=self.rows[keep])
+
     def without_totals(self, *roles: str) -> "Records":
         """Leave out the rows that say Total in any of these columns."""
         totals = np.logical_or.reduce([self[role].map(is_total, bool) for role in roles])
         self.grid.report(self.rows[totals], "Skipped as a total")
         if totals.all():
             raise self.grid.error("there are only totals under this header.", self.header)
-        return replace(self, rows=self.rows[~totals])
+        return self.where(~totals)
 
     def note_unused(self) -> None:
         if unused := self.unused():
             self.grid.note(f"Columns not used: {listing(unused)}.")
+
+
+class Shape(NamedTuple):
+    """A kind of table, as in "issuer histories", and the roles that it cannot do without."""
+
+    kind: str
+    aliases: Aliases
+    required: Sequence[str]
 
 
 def is_total(label: str) -> bool:
@@ -85,16 +102,79 @@ def find_records(
     header, a row of units, footnotes and a total are left out, and all but the first noted.
     """
     required = list(required)
-    filled = grid.filled_rows()
-    for header in map(int, filled[:MAX_TITLE_ROWS]):
-        matches = match_headings(grid.row(header), aliases, chosen)
-        # In pasted text, a title such as "Counts from 2000 to 2020" splits into headings too.
-        fits = grid.container != "spaced" or grid.widths[header] in grid.widths[header + 1 :][:3]
-        if fits and all(role in matches for role in required):
+    unmerged = grid.with_merges_filled() if grid.merged else grid
+    for header in _possible_headers(unmerged):
+        matches = match_headings(unmerged.row(header), aliases, chosen)
+        if all(role in matches for role in required):
+            if grid.merged:
+                _adopt_merges(grid, unmerged, header)
             columns = single_columns(grid, header, matches, chosen)
+            filled = grid.filled_rows()
             rows = _body(grid, header, filled[filled > header], [columns[r] for r in required])
             return Records(grid, header, rows, columns)
     return None
+
+
+def _possible_headers(grid: Grid) -> list[int]:
+    if grid.container != "spaced":
+        return grid.top_rows()
+    # In pasted text, a title such as "Counts from 2000 to 2020" splits into headings too.
+    return [row for row in grid.top_rows() if grid.widths[row] in grid.widths[row + 1 : row + 4]]
+
+
+def _adopt_merges(grid: Grid, unmerged: Grid, header: int) -> None:
+    if any(merged.top > header for merged in grid.merged):
+        grid.note("A merged cell stands for each row that it spans.")
+    grid.codes = unmerged.codes
+    grid.copies = unmerged.copies
+    grid.merged = []
+
+
+def roles_in(grid: Grid, aliases: Aliases, chosen: Mapping[str, str]) -> dict[int, set[str]]:
+    """For each row that may be the header, the roles that it has headings for."""
+    return {
+        header: set(match_headings(grid.row(header), aliases, chosen))
+        for header in _possible_headers(grid)
+    }
+
+
+def missing_roles(
+    grid: Grid, shapes: Iterable[Shape], chosen: Mapping[str, str]
+) -> NotATableError | None:
+    """An error that names what the likeliest shape lacks, if any has most of its headings."""
+    errors = []
+    for shape in shapes:
+        for header, roles in roles_in(grid, shape.aliases, chosen).items():
+            missing = [role for role in shape.required if role not in roles]
+            found = len(shape.required) - len(missing)
+            if missing and found >= max(2, len(missing)):
+                cause = _lack(grid.row(header), shape.kind, missing, chosen)
+                errors.append((len(missing), NotATableError(grid.located(cause, header), found)))
+    if not errors:
+        return None
+    fewest = min(lacking for lacking, _ in errors)
+    nearest = [error for lacking, error in errors if lacking == fewest]
+    return max(nearest, key=lambda error: error.likeness)
+
+
+def _lack(headings: list[str], kind: str, missing: list[str], chosen: Mapping[str, str]) -> str:
+    among = listing(filter(None, headings), 12)
+    for role in missing:
+        if role in chosen:
+            return advice(
+                "{--columns} {role}={heading} does not fit: the heading is not among {among}.",
+                role=role,
+                heading=chosen[role],
+                among=among,
+            )
+    return advice(
+        "this looks like {kind}, but there is no {roles} column among {among}. "
+        "Name it with {--columns} {pairs}.",
+        kind=kind,
+        roles=" or ".join(missing),
+        among=among,
+        pairs=",".join(f"{role}=HEADING" for role in missing),
+    )
 
 
 def match_headings(
@@ -107,15 +187,24 @@ def match_headings(
         for role, heading in chosen.items()
     }
     keys = [heading_key(heading[:100]) for heading in headings]
+    taken = {column for columns in matches.values() for column in columns}
     for role, patterns in aliases.items():
-        taken = {column for columns in matches.values() for column in columns}
-        for pattern in patterns if role not in chosen else ():
-            free = (
-                c for c, key in enumerate(keys) if c not in taken and re.fullmatch(pattern, key)
-            )
-            matches[role] = matches.get(role) or list(free)
-    known = (*aliases, "ignore")
-    return {role: columns for role, columns in matches.items() if columns and role in known}
+        if role not in chosen:
+            free = {column: key for column, key in enumerate(keys) if key and column not in taken}
+            matches[role] = _surest_matches(free, patterns)
+            taken.update(matches[role])
+    return {
+        role: columns
+        for role, columns in matches.items()
+        if columns and (role in aliases or is_ignore(role))
+    }
+
+
+def _surest_matches(keys: Mapping[int, str], patterns: Sequence[str]) -> list[int]:
+    for pattern in map(re.compile, patterns):
+        if columns := [column for column, key in keys.items() if pattern.fullmatch(key)]:
+            return columns
+    return []
 
 
 def single_columns(
@@ -123,31 +212,34 @@ def single_columns(
 ) -> dict[str, int]:
     """One column for each role, or an error that asks the user to choose."""
     headings = grid.row(header)
-    for role in chosen.keys() - matches.keys():
+    if unmatched := [role for role in chosen if role not in matches]:
+        role = unmatched[0]
         raise grid.error(
             advice(
-                "{--columns} {role}={chosen} does not fit. Either this kind of table has no such "
-                "role, or the heading is not among {filter}.",
-                role=role,
-                chosen=chosen[role],
-                filter=listing(filter(None, headings), 12),
+                "{--columns} {role}={heading} does not fit. Either this kind of table has no such "
+                "role, or the heading is not among {among}.",
+                role="ignore" if is_ignore(role) else role,
+                heading=chosen[role],
+                among=listing(filter(None, headings), 12),
             ),
             header,
         )
     for role, columns in matches.items():
         if len(columns) > 1:
-            names = " and ".join(quoted(headings[column]) for column in columns[:2])
-            raise grid.error(
-                advice(
-                    "both {names} could be the {role} column. Choose with {--columns} "
-                    "{role}=HEADING.",
-                    names=names,
-                    role=role,
-                ),
-                header,
-                columns[1],
-            )
+            first, second = columns[:2]
+            raise grid.error(_doubled(role, headings[first], headings[second]), header, second)
     return {role: columns[0] for role, columns in matches.items()}
+
+
+def doubled_role(records: Records, role: str, rival: str) -> InputError:
+    """The question whether the column headed `rival` should fill a role instead."""
+    return records.grid.error(_doubled(role, records.heading(role), rival), records.header)
+
+
+def _doubled(role: str, first: str, second: str) -> str:
+    return f"both {quoted(first)} and {quoted(second)} could be the {role} column. " + advice(
+        "Choose with {--columns} {role}=HEADING.", role=role
+    )
 
 
 def _body(grid: Grid, header: int, rows: NDArray[np.intp], needed: list[int]) -> NDArray[np.intp]:
@@ -179,8 +271,10 @@ def _body(grid: Grid, header: int, rows: NDArray[np.intp], needed: list[int]) ->
 
 def _holds_units(grid: Grid, rows: NDArray[np.intp], needed: list[int]) -> bool:
     """Whether the first row, unlike the next, has no digit, and has nothing seen in the others."""
-    first, second = (bool(re.search(r"\d", row_text(grid, row))) for row in rows[:2])
-    if first or not second or any(agency_grade(x) or is_default(x) for x in grid.row(rows[0])):
+    first, second = rows[:2]
+    if re.search(r"\d", row_text(grid, first)) or not re.search(r"\d", row_text(grid, second)):
+        return False
+    if any(agency_grade(text) or is_default(text) for text in grid.row(first)):
         return False
     codes = grid.codes[:, needed][rows]
     return not ((codes[1:] == codes[0]) & (codes[0] != BLANK)).any()

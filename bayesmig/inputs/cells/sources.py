@@ -1,12 +1,10 @@
 """From whatever the user hands over to grids, and from the right grid to a table."""
 
 import hashlib
-import json
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from difflib import get_close_matches
-from itertools import chain
 from pathlib import Path
 from typing import IO, Any, TypeAlias, TypeVar
 
@@ -15,23 +13,25 @@ import pandas as pd
 
 from bayesmig.errors import InputError
 from bayesmig.inputs.advice import ReadingError, advice
-from bayesmig.inputs.cells.delimited import decode, text_grid
+from bayesmig.inputs.cells.archives import ZIP, is_compressed, unpack
+from bayesmig.inputs.cells.delimited import text_grid
+from bayesmig.inputs.cells.encodings import decode
+from bayesmig.inputs.cells.frames import json_grid, memory_grid, parquet_grid
 from bayesmig.inputs.cells.grid import Grid, NotATableError
+from bayesmig.inputs.cells.workbooks.reader import OLD_OFFICE, workbook_grids
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.options import Options
-from bayesmig.inputs.text import listing, quoted
+from bayesmig.inputs.text import listing
 
 MAX_BYTES = 1_000_000_000
 
-Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | np.ndarray | list[Any]
+Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | np.ndarray | list[Any] | Grid
 Table = TypeVar("Table")
 
+_PARQUET = b"PAR1"
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as plain xlsx or CSV",
     b"%PDF": "a PDF. Paste the table into a text file",
-    b"\x1f\x8b": "compressed. Unpack it first",
     b"\x89HDF": "an HDF5 file, such as a saved fit",
-    b"PAR1": "a Parquet file. Load it with pandas and pass the DataFrame, or save it as CSV",
 }
 
 
@@ -40,31 +40,35 @@ def read_source(source: Source, parse: Callable[[Grid, Options], Table], options
 
     `parse` raises `NotATableError` for a sheet that does not.
     """
-    name, sheets = open_grids(source, options)
+    name, grids = open_grids(source, options)
+    if recorded := options.for_the_record():
+        for grid in grids:
+            grid.note(f"Read with {recorded}.")
+    return parse_one_sheet(name, grids, lambda grid: parse(grid, options))
+
+
+def parse_one_sheet(name: str, sheets: list[Grid], parse: Callable[[Grid], Table]) -> Table:
+    """The table on the only sheet for which `parse` does not raise `NotATableError`."""
     grids = [grid for grid in sheets if grid.codes.any()]
     if not grids:
-        raise ReadingError(f"{name} is empty.")
-    if len(grids) == 1:
-        return parse(grids[0], options)
+        raise NotATableError(f"{name} is empty." + _unread(sheets))
     outcomes: dict[str | None, Table | InputError] = {}
+    refusals = []
     for grid in grids:
-        grid.note(f"Read the sheet {grid.sheet!r}, the only one with such a table.")
+        if len(grids) > 1:
+            grid.note(f"Read the sheet {grid.sheet!r}, the only one with such a table.")
         try:
-            outcomes[grid.sheet] = parse(grid, options)
-        except NotATableError:
-            continue
+            outcomes[grid.sheet] = parse(grid)
+        except NotATableError as refusal:
+            refusals.append(refusal)
         except InputError as error:
             outcomes[grid.sheet] = error
-    if len(outcomes) != 1:
-        titles = listing(map(repr, outcomes or (grid.sheet for grid in grids)), 20)
-        found = "tables on several sheets" if outcomes else "no such table on any sheet"
+    if not outcomes:
+        raise _no_table(name, grids, max(refusals, key=lambda refusal: refusal.likeness))
+    if len(outcomes) > 1:
         raise ReadingError(
-            advice(
-                "{name} has {found}: {titles}. Choose one with {--sheet}.",
-                name=name,
-                found=found,
-                titles=titles,
-            )
+            f"{name} has tables on several sheets: {listing(map(repr, outcomes), 20)}. "
+            + advice("Choose one with {--sheet}.")
         )
     (outcome,) = outcomes.values()
     if isinstance(outcome, InputError):
@@ -72,23 +76,44 @@ def read_source(source: Source, parse: Callable[[Grid, Options], Table], options
     return outcome
 
 
+def _no_table(name: str, grids: list[Grid], nearest: NotATableError) -> NotATableError:
+    message: str = advice("{nearest}", nearest=nearest)
+    if len(grids) > 1:
+        titles = listing((repr(grid.sheet) for grid in grids), 20)
+        summary = f"{name} has no such table on any sheet: {titles}. "
+        summary += advice("Choose one with {--sheet}.")
+        message = summary + " " + message if nearest.likeness else summary
+    for grid in grids:
+        if len(broken := grid.broken_cells()):
+            address = grid.address(int(broken.rows[0]), int(broken.columns[0]))
+            sheet = f" of {grid.sheet!r}" if len(grids) > 1 else ""
+            message += f" Some cells have no value, such as {address}{sheet}: {broken.texts[0]}."
+            break
+    return NotATableError(message + _unread(grids), nearest.likeness)
+
+
+def _unread(grids: list[Grid]) -> str:
+    return " " + grids[0].unread if grids and grids[0].unread else ""
+
+
 def open_grids(source: Source, options: Options) -> tuple[str, list[Grid]]:
     """The name of a source, and its sheets. Only a workbook has more than one."""
+    if isinstance(source, Grid):
+        return source.name, [source]
     if isinstance(source, pd.DataFrame | np.ndarray | list):
-        grids = [_memory_grid(source)]
-        name, data = grids[0].name, grids[0].codes.tobytes() + "\0".join(grids[0].texts).encode()
+        grid = memory_grid(source)
+        name = grid.name
+        data = grid.codes.tobytes() + "\0".join(grid.texts).encode()
+        grids = [grid]
     else:
         name, data = _bytes(source)
         grids = _file_grids(name, data, options)
     sha256 = hashlib.sha256(data).hexdigest()
     for grid in grids:
-        grid.sha256, grid.is_bundled = sha256, isinstance(source, str) and source in DATASETS
-        if recorded := options.for_the_record():
-            grid.note(f"Read with {recorded}.")
+        grid.sha256 = sha256
+        grid.is_bundled = isinstance(source, str) and source in DATASETS
         if options.sheet is not None and grid.container != "workbook":
-            raise ReadingError(
-                advice("{name} is not a workbook, so {--sheet} does not apply.", name=name)
-            )
+            raise ReadingError(name + advice(" is not a workbook, so {--sheet} does not apply."))
     return name, grids
 
 
@@ -107,7 +132,7 @@ def _bytes(source: Any) -> tuple[str, bytes]:
         )
     path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path.expanduser raises on "~$a.xlsx"
     try:
-        _check_size(path.name, path.stat().st_size)
+        _require_within_limit(path.name, path.stat().st_size)
         with path.open("rb") as file:
             return path.name, _limited(path.name, file)
     except FileNotFoundError:
@@ -122,76 +147,36 @@ def _bytes(source: Any) -> tuple[str, bytes]:
 
 def _limited(name: str, file: IO[Any]) -> bytes:
     data = file.read(MAX_BYTES + 1)
-    _check_size(name, len(data))
+    _require_within_limit(name, len(data))
     return data.encode(errors="surrogateescape") if isinstance(data, str) else data
 
 
-def _check_size(name: str, size: int) -> None:
+def _require_within_limit(name: str, size: int) -> None:
     if size > MAX_BYTES:
         raise ReadingError(f"{name} is larger than the limit of {MAX_BYTES / 1e6:,.0f} MB.")
 
 
 def _file_grids(name: str, data: bytes, options: Options) -> list[Grid]:
-    if data.startswith(b"PK\x03\x04"):
-        from bayesmig.inputs.cells.workbook import workbook_grids
-
-        return workbook_grids(data, name, options.sheet)
+    data, notes = unpack(data, name)
+    if is_compressed(data) or data[257:263] in (b"ustar\0", b"ustar "):
+        raise ReadingError(f"{name} holds an archive, not a table. Unpack it first.")
     for start, description in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise ReadingError(f"{name} is not a table that can be read: it is {description}.")
+    if data.startswith((ZIP, OLD_OFFICE)):
+        grids = workbook_grids(data, name, options.sheet)
+    elif data.startswith(_PARQUET):
+        grids = [parquet_grid(data, name)]
+    else:
+        grids = [_text_or_json_grid(name, data, options)]
+    for grid in grids:
+        grid.notes += notes
+    return grids
+
+
+def _text_or_json_grid(name: str, data: bytes, options: Options) -> Grid:
     utf8, notes = decode(data, name, options.encoding)
     is_json = b"".join(utf8[:200].split()).startswith((b"[{", b"[[", b'{"'))
-    grid = _json_grid(utf8, name) if is_json else text_grid(utf8, name)
+    grid = json_grid(utf8, name) if is_json else text_grid(utf8, name)
     grid.notes += notes
-    return [grid]
-
-
-def _json_grid(utf8: bytes, name: str) -> Grid:
-    try:
-        records = json.loads(utf8)
-    except (ValueError, RecursionError) as error:
-        raise ReadingError(f"{name} is not valid JSON: {error}.") from None
-    if isinstance(records, list) and all(isinstance(record, list) for record in records):
-        return _memory_grid(records, name)
-    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
-        raise ReadingError(f"{name} is not a table: JSON must be a list with one object a row.")
-    return _memory_grid(pd.DataFrame(records, dtype=object), name)
-
-
-def _memory_grid(source: pd.DataFrame | np.ndarray | list[Any], name: str | None = None) -> Grid:
-    name = name or ("DataFrame" if isinstance(source, pd.DataFrame) else "array")
-    try:
-        frame = pd.DataFrame(source)
-    except (TypeError, ValueError) as error:
-        raise ReadingError(f"The {name} is not a table of rows and columns: {error}.") from None
-    unlabelled = list(frame.columns) == list(range(frame.shape[1])) and frame.columns.name is None
-    header = ["" if unlabelled else _heading(label) for label in frame.columns]
-    columns = [_values(column) for _, column in frame.items()]
-    # An unnamed index of whole numbers is pandas' own, unless the columns bear the same labels.
-    numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
-    if not numbered or _labels_the_columns(frame.index, header):
-        levels = range(frame.index.nlevels)
-        header = [_heading(level or "") for level in frame.index.names] + header
-        columns = [_values(frame.index.get_level_values(level)) for level in levels] + columns
-    return Grid.from_rows(name, "frame", chain([header], zip(*columns, strict=True)))
-
-
-def _labels_the_columns(index: pd.Index, header: list[str]) -> bool:
-    return len(index) <= len(header) and sum(str(label) in header for label in index) > 1
-
-
-def _heading(label: Any) -> str:
-    text = str(label[-1] if isinstance(label, tuple) else label)
-    return "" if text.startswith("Unnamed: ") else text
-
-
-def _values(column: pd.Series | pd.Index) -> Iterator[Any]:
-    """A column's values. Missing ones are spelt out, so that they cannot pass for blanks."""
-    try:
-        codes, distinct = pd.factorize(column)
-    except TypeError:
-        raise ReadingError(
-            f"The column {quoted(str(column.name))} holds lists, not values."
-        ) from None
-    values = [str(value) if isinstance(value, bool | np.bool_) else value for value in distinct]
-    return iter(np.fromiter([*values, "NaN"], dtype=object)[codes])
+    return grid

@@ -57,7 +57,8 @@ def count_cohorts(
     ends = run_ends(events.issuer, step)
     run = run_numbers(ends)
     defaulted = np.bincount(run, events.state == n) > 0
-    last, step = events.take(ends), step[ends]
+    last = events.take(ends)
+    step = step[ends]
     is_final = run_ends(last.issuer)
     is_member = (last.state < n) & last.eligible
 

@@ -1,57 +1,33 @@
 """Issuer histories, one dated rating a row, as a transition table of yearly cohorts."""
 
-import re
+import math
 from datetime import date
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesmig.inputs.advice import advice
+from bayesmig.inputs.cells.dates import Dates
 from bayesmig.inputs.cells.grid import Grid
-from bayesmig.inputs.cells.records import Records, find_records
+from bayesmig.inputs.cells.records import Records
+from bayesmig.inputs.histories.bounds import (
+    Bounds,
+    between_snapshots,
+    cohort_bounds,
+    note_quiet_years,
+    too_short,
+    yearly_dates,
+)
 from bayesmig.inputs.histories.cohorts import Events, count_cohorts, run_ends
-from bayesmig.inputs.histories.events import read_events, with_lapses
-from bayesmig.inputs.matrix.flows import SEGMENT, in_years
+from bayesmig.inputs.histories.columns import ask_about_unused, explain_no_defaults
+from bayesmig.inputs.histories.events import read_events
+from bayesmig.inputs.histories.lapses import end_dates, last_ended, snapshot_dates, with_lapses
+from bayesmig.inputs.histories.series import Series, read_series
+from bayesmig.inputs.matrix.flows import in_years
 from bayesmig.inputs.options import Options
-from bayesmig.inputs.scales import agency_grades, is_withdrawn
+from bayesmig.inputs.scales import agency_grades
 from bayesmig.inputs.table import TransitionTable
 from bayesmig.inputs.text import counted, listing
-
-_PARTY = "(issuer|obligor|customer|client|company|firm|entity|borrower|counterparty|cpty|debtor)"
-_NOT_A_PAIR = "(?!from|to|start|end|old|new|prev|prior|initial|final|next|begin)"
-ALIASES = {
-    "id": [
-        f"{_PARTY}(id|no|nr|number|code|key|identifier)",
-        "id|identifier",
-        _PARTY,
-        "gvkey|lei|permno|cusip|isin|ticker",
-        f"{_PARTY}?name",
-        ".+id",
-    ],
-    "default": ["defaultdate|dateofdefault"],
-    "end": ["(rating)?enddate|valid(to|until)|dateto|todate"],
-    "date": [
-        "rating(action)?date|(action|effective|event)date",
-        "date|datum",
-        "asof|validfrom|timestamp|datetime|date(of)?.+|.+date|.+dt",
-        "time|period|month|year",
-    ],
-    "rating": ["rating", f"{_NOT_A_PAIR}.*(rating|grade)|rating(class|symbol|code|value)", "state"],
-    "agency": ["(rating)?agency(name)?|cra"],
-    "segment": ["segment", SEGMENT],
-}
-# A file that ends on the last business day of December covers the year.
-_YEAR_END_GRACE = np.timedelta64(4, "D")
-_LONGEST_SILENCE = 10
-
-
-def find_histories(grid: Grid, options: Options) -> Records | None:
-    # Segments are pooled unless one is asked for, so there is no need to choose among columns.
-    aliases = {
-        role: names for role, names in ALIASES.items() if role != "segment" or options.segment
-    }
-    return find_records(grid, aliases, ("id", "date", "rating"), options.columns)
 
 
 def cohort_table(records: Records, options: Options) -> TransitionTable:
@@ -62,106 +38,102 @@ def cohort_table(records: Records, options: Options) -> TransitionTable:
         raise grid.error(
             advice("for issuer histories, {--horizon} must be a whole number of years.")
         )
-    ratings, events = read_events(records, options)
-    n = len(ratings)
-    if run_ends(events.issuer).all():
+    series = read_series(records, options)
+    records = series.records
+    ask_about_unused(records, options)
+    ratings, events = read_events(series, options)
+    if run_ends(events.issuer).all() and "end" not in records:
         raise grid.error(
-            advice(
-                "no value of {heading!r} has a second date, so there is no history. If another "
-                "column identifies the issuer, give {--columns} id=HEADING.",
-                heading=records.heading("id"),
-            )
+            f"no value of {records.heading('id')!r} has a second date, so there is no history. "
+            + advice("If another column identifies the issuer, give {--columns} id=HEADING.")
         )
-    years = _bounding_years(records, events, int(horizon), options)
-    bounds = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]")
-    late = events.day > bounds[-1]
-    grid.report(
-        events.row[late],
-        advice("Dropped, as {years} is the last full year ({--until})", years=years[-1] - 1),
+    counts, years = _yearly_counts(series, events, len(ratings), int(horizon), options)
+    if not (events.state == len(ratings)).any():
+        is_known_scale = bool(agency_grades(ratings) or options.default_label)
+        explain_no_defaults(records, is_known_scale, listing(ratings, 30))
+    records.note_unused()
+    return TransitionTable.from_counts(
+        ratings, counts, horizons=(horizon,) * len(years), years=years
     )
-    _note_quiet_years(grid, events, years)
 
-    events = with_lapses(records, events, n, options)
-    counts, on_member = count_cohorts(events, bounds, n)
-    _report_defaults(grid, events, n, on_member, events.day <= bounds[-1])
-    keep = in_years(grid, years[:-1], options) & counts.any(axis=(1, 2))
+
+def _yearly_counts(
+    series: Series, events: Events, n: int, step: int, options: Options
+) -> tuple[NDArray[np.int64], tuple[int, ...]]:
+    """The counts of the cohorts that are observed and asked for, and their years."""
+    grid = series.records.grid
+    ends = end_dates(series.records, events, options)
+    snapshots = snapshot_dates(events) if ends is None else None
+    yearly = yearly_dates(events, n) if ends is None else None
+    first = events.day.min()
+    until = _last_day_observed(series, events, ends, options)
+    bounds = cohort_bounds(first, until, yearly, step, options)
+    if len(bounds.days) < 2:
+        raise grid.error(too_short(first, until, step, is_snapshots=snapshots is not None))
+    _report_late_records(grid, events, bounds)
+
+    keep = in_years(grid, bounds.years[:-1], options)
+    if yearly is not None and snapshots is not None and options.lapse != math.inf:
+        keep &= between_snapshots(grid, bounds, yearly)
+    elif not bounds.follows_snapshots:
+        dated = events.day if ends is None else np.append(events.day, ends[ends <= until])
+        note_quiet_years(grid, dated, bounds)
+
+    events = with_lapses(grid, events, n, until, ends, snapshots, options.lapse)
+    counts, on_member = count_cohorts(events, bounds.days, n)
+    _report_defaults(grid, events, n, on_member, events.day <= bounds.days[-1])
+    keep &= counts.any(axis=(1, 2))
     if not keep.any():
         raise grid.error(
-            "no issuer is rated on 1 January of a year that the records cover in full."
+            "no issuer is rated at the start of a year that the records cover in full."
         )
-    kept = years[:-1][keep].tolist()
-    issuers = counted(int(run_ends(events.issuer).sum()), "issuer")
-    span = f"{kept[0]} to {kept[-1]}" if len(kept) > 1 else kept[0]
-    grid.note(f"The records of {issuers} give cohorts formed on 1 January, {span}.")
-    if not (events.state == n).any():
-        _explain_no_defaults(records, ratings, options)
-    records.note_unused()
-    _note_withdrawals_elsewhere(records)
-    return TransitionTable.from_counts(
-        ratings, counts[keep], horizons=(horizon,) * len(kept), years=tuple(kept)
-    )
+    _note_cohorts(grid, events, bounds, keep)
+    return counts[keep], tuple(bounds.years[:-1][keep].tolist())
 
 
-def _calendar_years(days: Any) -> Any:
-    return days.astype("datetime64[Y]").astype(np.int64) + 1970
-
-
-def _bounding_years(
-    records: Records, events: Events, step: int, options: Options
-) -> NDArray[np.int64]:
-    """The years on whose 1 January the cohorts start, and that on which the last one ends."""
-    grid, days = records.grid, events.day
-    if options.until is None and days.max() > np.datetime64(date.today()):
+def _last_day_observed(
+    series: Series, events: Events, ends: Dates | None, options: Options
+) -> np.datetime64:
+    if options.until:
+        return np.datetime64(options.until, "D")
+    grid = series.records.grid
+    days = events.day
+    today = np.datetime64(date.today())
+    if days.max() > today:
         raise grid.error(
-            advice(
-                "the date {max} is in the future. Correct it, or give the last day observed with "
-                "{--until}.",
-                max=days.max(),
-            ),
+            f"the date {days.max()} is in the future. "
+            + advice("Correct it, or give the last day observed with {--until}."),
             int(events.row[days.argmax()]),
         )
-    until = np.datetime64(options.until, "D") if options.until else days.max()
-    first = int(_calendar_years(days.min() - np.timedelta64(1, "D"))) + 1
-    if options.year:
-        first = min((year for year in options.year if year >= first), default=first)
-    years = np.arange(first, _calendar_years(until + _YEAR_END_GRACE) + 1, step)
-    if len(years) < 2:
-        raise grid.error(
-            advice(
-                "the records run from {min} to {until}, which does not cover {counted} from a 1 "
-                "January. {--until} gives a later end of observation.",
-                min=days.min(),
-                until=until,
-                counted=counted(step, "year"),
-            )
-        )
-    return years
+    last = max(days.max(), series.last_day) if series.last_day <= today else days.max()
+    ended = last_ended(ends)
+    if ended is None or ended <= last:
+        return last
+    grid.note(
+        f"Observation runs to the last end date, {ended}. " + advice("{--until} sets another.")
+    )
+    return ended
 
 
-def _note_quiet_years(grid: Grid, events: Events, bounds: NDArray[np.int64]) -> None:
-    """Years without a record count as years without a move, which a stray date makes many of."""
-    dated = np.flatnonzero(np.bincount(_calendar_years(events.day - np.timedelta64(1, "D"))))
-    quiet = np.setdiff1d(np.arange(bounds[0], bounds[-1]), dated)
-    if len(quiet) > _LONGEST_SILENCE:
-        raise grid.error(
-            advice(
-                "{quiet} of the years {bounds} to {other_bounds} have no record. Look for a wrong "
-                "date (they run from {min} to {max}), or narrow the span with {--year} and "
-                "{--until}.",
-                quiet=len(quiet),
-                bounds=bounds[0],
-                other_bounds=bounds[-1] - 1,
-                min=events.day.min(),
-                max=events.day.max(),
-            )
-        )
-    if len(quiet):
-        grid.note(
-            advice(
-                "No record is dated in {quiet}, so nobody moves then ({--year}).",
-                quiet=listing(quiet),
-            )
-        )
+def _report_late_records(grid: Grid, events: Events, bounds: Bounds) -> None:
+    if bounds.follows_snapshots:
+        reason = f"the last cohort ends on {bounds.days[-1]}"
+    else:
+        reason = f"{bounds.years[-1] - 1} is the last full year"
+    late = events.day > bounds.days[-1]
+    grid.report(events.row[late], advice("Dropped, as {reason} ({--until})", reason=reason))
+
+
+def _note_cohorts(grid: Grid, events: Events, bounds: Bounds, keep: NDArray[np.bool_]) -> None:
+    if bounds.follows_snapshots:
+        occasion = "the dates of the snapshots"
+        starts = bounds.days[:-1][keep].tolist()
+    else:
+        occasion = "1 January"
+        starts = bounds.years[:-1][keep].tolist()
+    span = f"{starts[0]} to {starts[-1]}" if len(starts) > 1 else starts[0]
+    issuers = counted(int(run_ends(events.issuer).sum()), "issuer")
+    grid.note(f"The records of {issuers} give cohorts formed on {occasion}, {span}.")
 
 
 def _report_defaults(
@@ -181,34 +153,3 @@ def _report_defaults(
         ),
     ):
         grid.report(events.row[which], action)
-
-
-def _note_withdrawals_elsewhere(records: Records) -> None:
-    for heading, cells in records.unused().items():
-        if re.search("(?i)status|action|event|reason", heading):
-            unseen = cells.map(is_withdrawn, bool) & ~records["rating"].map(is_withdrawn, bool)
-            action = f"Kept as rated, although {heading!r} says withdrawn (write NR as the rating)"
-            records.grid.report(records.rows[unseen], action)
-
-
-def _explain_no_defaults(records: Records, ratings: tuple[str, ...], options: Options) -> None:
-    for heading in records.unused():
-        if re.search(r"(?i)default|dflt|\bdef\b|status", heading):
-            raise records.grid.error(
-                advice(
-                    "no rating is a default, but the column {heading!r} may record them. If it "
-                    "marks issuers in default on the row's date, give {--columns} "
-                    "default={heading}; otherwise {--columns} ignore={heading}.",
-                    heading=heading,
-                ),
-                records.header,
-            )
-    if not (agency_grades(ratings) or options.default_label or "default" in records):
-        raise records.grid.error(
-            advice(
-                "none of the grades {ratings} is known as default. Name the one that is, or would "
-                "be, with {--default-label}.",
-                ratings=listing(ratings, 30),
-            )
-        )
-    records.grid.note("No record is a default.")

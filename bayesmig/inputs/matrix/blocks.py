@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Literal
 
+import numpy as np
+
 from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.numbers import is_dash, is_number
 from bayesmig.inputs.cells.ratings import loose_key
@@ -16,7 +18,7 @@ from bayesmig.inputs.cells.records import (
     row_text,
 )
 from bayesmig.inputs.matrix.flows import KEY_ALIASES, SIZE
-from bayesmig.inputs.matrix.headers import Key, label_column, supply_header
+from bayesmig.inputs.matrix.headers import Key, label_column, supply_header, supply_labels
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.table import MAX_GRADES
 from bayesmig.inputs.text import heading_key
@@ -47,14 +49,18 @@ def find_blocks(grid: Grid, options: Options) -> list[Block]:
     if len(rows) > MAX_MATRIX_ROWS:
         raise grid.error(f"stacked matrices may have up to {MAX_MATRIX_ROWS:,} rows.")
     block, start = first
-    blocks, titles, deviations, skipped = [block], list[str](), [], []
+    blocks = [block]
+    titles: list[str] = []
+    deviations = []
+    skipped = []
     for place, row in enumerate(rows[start:], start):
         kind = _kind(grid, block, row, key)
         below = rows[place + 1 : place + _LOOK_AHEAD]
         if kind == "data":
             after_gap = bool(titles) or rows[place - 1] < row - 1
             if after_gap and _starts_again(grid, block, [row, *below[:3]]):
-                blocks.append(block := Block(block.header, block.column, []))
+                block = Block(block.header, block.column, [])
+                blocks.append(block)
             if not block.rows:
                 block.titles += titles
             block.rows.append(row)
@@ -65,10 +71,12 @@ def find_blocks(grid: Grid, options: Options) -> list[Block]:
             skipped.append(row)
         elif kind == "header":
             if not _continues(grid, block, below[:3], key):
-                blocks.append(block := Block(row, block.column, titles))
+                block = Block(row, block.column, titles)
+                blocks.append(block)
             titles = []
         elif (column := label_column(grid, row, below, key)) is not None:
-            blocks.append(block := Block(row, column, titles))
+            block = Block(row, column, titles)
+            blocks.append(block)
             titles = []
         elif len(titles) < MAX_TITLE_ROWS:
             titles.append(row_text(grid, row))
@@ -85,9 +93,11 @@ def _first_block(
 ) -> tuple[Block, int] | None:
     """The first block, still empty, and the place in `rows` at which its rows start."""
     titles: list[str] = []
-    for place, row in enumerate(rows[:MAX_TITLE_ROWS]):
+    for place, row in enumerate(grid.top_rows()):
         below = rows[place + 1 : place + _LOOK_AHEAD]
         if (column := label_column(grid, row, below, key)) is not None:
+            return Block(row, column, titles), place + 1
+        if (column := supply_labels(grid, row, below, options)) is not None:
             return Block(row, column, titles), place + 1
         is_bare = _lacks_header(grid, row, rows[place - 1] if place else None)
         if is_bare and (found := supply_header(grid, [row, *below], options)):
@@ -99,7 +109,8 @@ def _first_block(
 def _lacks_header(grid: Grid, row: int, above: int | None) -> bool:
     """Numbers under a row just as wide have a header that was not understood: never guess it."""
     cells = list(filter(None, grid.row(row)))
-    excess = (0 if above is None else sum(map(bool, grid.row(above)))) - len(cells)
+    cells_above = 0 if above is None else np.count_nonzero(grid.codes[above])
+    excess = cells_above - len(cells)
     is_headed = excess in (-1, 0) if grid.container == "spaced" else excess >= -1
     return not is_headed and sum(map(is_number, cells)) > max(1, len(cells) / 2 - 1)
 
@@ -107,7 +118,8 @@ def _lacks_header(grid: Grid, row: int, above: int | None) -> bool:
 def _kind(
     grid: Grid, block: Block, row: int, key: Key
 ) -> Literal["header", "data", "deviations", "total", "title"]:
-    header, cells = grid.row(block.header), grid.row(row)
+    header = grid.row(block.header)
+    cells = grid.row(row)
     label = cells[block.column]
     states = [c for c, text in enumerate(header) if text and c != block.column]
     values = [cells[c] for c in states if not is_dash(cells[c])]
@@ -142,7 +154,8 @@ def _is_remark(text: str) -> bool:
 
 def _continues(grid: Grid, block: Block, rows: list[int], key: Key) -> bool:
     """Whether the rows under a repeated header bring new ratings, as after a page break."""
-    seen, coming = (grid.cells(part, block.column).distinct() for part in (block.rows, rows))
+    seen = grid.cells(block.rows, block.column).distinct()
+    coming = grid.cells(rows, block.column).distinct()
     return bool(seen) and set(map(key, seen)).isdisjoint(map(key, coming))
 
 

@@ -51,6 +51,8 @@ class Flows:
     keys : The year, horizon and segment of each entry, so far as the file has them.
     size, total : What the entry's row states as its number of issuers, and as its sum.
     titles : The lines above the table, the nearest last.
+    headings : The other texts that describe the numbers: a corner cell, or their heading.
+    unused : The other columns of a long table.
     says_counts : Whether a heading calls the numbers counts.
     """
 
@@ -63,6 +65,8 @@ class Flows:
     size: Cells | None = None
     total: Cells | None = None
     says_counts: bool = False
+    headings: tuple[str, ...] = ()
+    unused: tuple[Cells, ...] = ()
 
     @property
     def grid(self) -> Grid:
@@ -75,11 +79,14 @@ class Flows:
 
     def where(self, keep: NDArray[np.bool_]) -> Self:
         cells = {name: part[keep] for name, part in self.cells.items()}
-        return replace(self, keys=self.keys[keep], **cells)
+        unused = tuple(part[keep] for part in self.unused)
+        return replace(self, keys=self.keys[keep], unused=unused, **cells)
 
 
 def read_keys(columns: Mapping[str, Cells], headings: Mapping[str, str], size: int) -> pd.DataFrame:
     """The values in the year, horizon and segment columns."""
+    for cells in columns.values():
+        cells.refuse_broken()
     keys = pd.DataFrame(index=range(size))
     if "year" in columns:
         starting = bool(re.search("(?i)start|from|cohort", headings["year"]))
@@ -88,15 +95,33 @@ def read_keys(columns: Mapping[str, Cells], headings: Mapping[str, str], size: i
         unit = unit_in_heading(headings["horizon"])
         years = columns["horizon"].map(partial(parse_years, unit=unit), float)
         columns["horizon"].refuse(~((years > 0) & (years <= 100)), "is not a horizon in years.")
+        _refuse_bare_months(columns["horizon"], headings["horizon"])
         keys["horizon"] = years
     if "segment" in columns:
         keys["segment"] = columns["segment"].texts
     return keys
 
 
-def filled_down(cells: Cells) -> Cells:
-    """A blank stands for the cell above, as in merged cells and pivot tables."""
-    return cells[np.maximum.accumulate(np.where(cells.blank, 0, np.arange(len(cells))))]
+def _refuse_bare_months(cells: Cells, heading: str) -> None:
+    """Horizons such as 3, 6 and 12 under a heading with no unit are hardly years."""
+    if re.search(r"(?i)year|yr|month|quarter|week|day|(\b|_)y\b", heading):
+        return
+    bare = {int(text) for text in cells.distinct() if text.isdecimal()}
+    if max(bare, default=0) >= 12 and all(number < 3 or number % 3 == 0 for number in bare):
+        cells.refuse(
+            cells.texts == str(max(bare)),
+            f"may be months or years. Head the column '{heading} (months)' or '{heading} (years)'.",
+        )
+
+
+def filled_down(cells: Cells, gaps: NDArray[np.bool_] | None = None) -> Cells:
+    """A gap, by default a blank, stands for the cell above, as in merged cells and pivot tables."""
+    gaps = cells.blank if gaps is None else gaps
+    return cells[np.maximum.accumulate(np.where(gaps, 0, np.arange(len(cells))))]
+
+
+def refuse_segment(grid: Grid, options: Options) -> None:
+    options.refuse(grid.name, advice("no segment column ({--columns} segment=HEADING)"), "segment")
 
 
 def select(flows: Flows, options: Options) -> Flows:
@@ -105,9 +130,7 @@ def select(flows: Flows, options: Options) -> Flows:
     if "segment" in flows.keys:
         flows = flows.where(in_segments(grid, flows.keys["segment"].to_numpy(), options))
     else:
-        options.refuse(
-            grid.name, advice("no segment column ({--columns} segment=HEADING)"), "segment"
-        )
+        refuse_segment(grid, options)
     if "year" in flows.keys:
         flows = flows.where(in_years(grid, flows.keys["year"].to_numpy(), options))
     elif options.year and len(options.year) == 1 and not grid.is_bundled:
@@ -139,16 +162,16 @@ def in_years(grid: Grid, years: NDArray[np.int64], options: Options) -> NDArray[
     if not keep.any():
         raise grid.error(
             advice(
-                "{--year} matches none of its years, {min} to {max}.",
-                min=years.min(),
-                max=years.max(),
+                "{--year} matches none of its years, {first} to {last}.",
+                first=years.min(),
+                last=years.max(),
             )
         )
     grid.note(
         advice(
-            "Kept {years} of {other_years} years, as {--year} asks.",
-            years=len(set(years[keep])),
-            other_years=len(set(years)),
+            "Kept {kept} of {total} years, as {--year} asks.",
+            kept=len(set(years[keep])),
+            total=len(set(years)),
         )
     )
     if absent := sorted(set(options.year) - set(years)):
@@ -180,7 +203,8 @@ def in_segments(grid: Grid, segments: NDArray[np.object_], options: Options) -> 
 
 
 def _only_horizon(flows: Flows, options: Options) -> float:
-    grid, stated = flows.grid, horizons_in_title(flows.titles)
+    grid = flows.grid
+    stated = horizons_in_title(flows.titles)
     shown = " or ".join(f"{years:g}" for years in stated)
     if options.horizon is not None:
         if stated and options.horizon not in stated:

@@ -8,7 +8,7 @@ from itertools import takewhile
 import numpy as np
 
 from bayesmig.inputs.advice import advice
-from bayesmig.inputs.cells.grid import Grid
+from bayesmig.inputs.cells.grid import Grid, NotATableError
 from bayesmig.inputs.cells.numbers import is_dash, is_missing, is_number, parse_number
 from bayesmig.inputs.cells.ratings import exit_state
 from bayesmig.inputs.cells.records import match_headings
@@ -38,7 +38,8 @@ def _match(grid: Grid, header: list[str], below: Sequence[int], key: Key) -> int
     if len(headings) < 2 or not len(below):
         return None
     candidates = [c for c, text in enumerate(header) if not (is_number(text) or agency_grade(text))]
-    best, most = None, 1
+    best = None
+    most = 1
     for column in sorted({*candidates[:_FROM_EITHER_END], *candidates[-_FROM_EITHER_END:]}):
         if match_headings([header[column]], KEY_ALIASES, {}):
             continue
@@ -47,7 +48,8 @@ def _match(grid: Grid, header: list[str], below: Sequence[int], key: Key) -> int
         if len(shared) > most and _are_labels(header, labels, shared, key):
             under = [c for c, text in enumerate(header) if text and key(text) in shared]
             if any(map(is_number, grid.cells(np.array(below[:6])[:, None], under).texts)):
-                best, most = column, len(shared)
+                best = column
+                most = len(shared)
     return best
 
 
@@ -94,15 +96,22 @@ def supply_header(grid: Grid, rows: Sequence[int], options: Options) -> tuple[in
         labels = list(dict.fromkeys(grid.texts[grid.codes[body, column]]))
         body = body[: len(labels)]
     else:
-        column, labels = grid.codes.shape[1], _unlabelled_rows(grid, body, used, options)
+        column = grid.codes.shape[1]
+        labels = _unlabelled_rows(grid, body, used, options)
     exits = [exit_state(label, options) for label in labels]
     spare = [state for state in (DEFAULT, WITHDRAWN) if state not in exits]
     extra = len(used) - len(labels)
-    if len(labels) != len(body) or not (DEFAULT in spare) <= extra <= len(spare):
+    fewest = 1 if DEFAULT in spare else 0
+    if len(labels) != len(body) or not fewest <= extra <= len(spare):
         return None
     if extra == 2 and any(map(is_moodys, labels)):
         raise grid.error("there is no header, and Moody's may print WR before default. Add one.")
-    _check_alignment(grid, body, used)
+    if not _is_aligned(grid, body, used):
+        cause = (
+            "there is no header, and the columns do not look like the rows' ratings followed by "
+            "default. Add a header that names them."
+        )
+        raise NotATableError(grid.located(cause, body[0]), likeness=1)
     header = len(grid.codes)
     grid.write(header, used, [*labels, *spare[:extra]])
     grid.widths[header] = used[-1] + 1
@@ -113,21 +122,45 @@ def supply_header(grid: Grid, rows: Sequence[int], options: Options) -> tuple[in
     return header, column
 
 
-def _check_alignment(grid: Grid, body: list[int], used: list[int]) -> None:
+def supply_labels(grid: Grid, header: int, rows: Sequence[int], options: Options) -> int | None:
+    """Give bare rows the labels in their header, outside the cells in use. Returns that column."""
+    used = np.flatnonzero(grid.codes[header]).tolist()
+    labels = grid.cells(header, used).texts.tolist()
+    exits = [exit_state(label, options) for label in labels]
+    if DEFAULT not in exits or exits[0] is not None:
+        return None
+    body = list(takewhile(lambda row: _has_only_numbers(grid, row, used), rows))
+    grades = exits.count(None)
+    if any(exits[:grades]) or not 2 <= grades <= len(body) <= len(labels):
+        return None
+    if not _is_aligned(grid, body[:grades], used):
+        return None
+    column = grid.codes.shape[1]
+    grid.write(body, column, labels[: len(body)])
+    grid.note("The rows have no labels, so they are taken to be in the header's order.")
+    return column
+
+
+def _has_only_numbers(grid: Grid, row: int, used: list[int]) -> bool:
+    filled = np.flatnonzero(grid.codes[row])
+    texts = grid.cells(row, filled).texts
+    return set(filled) <= set(used) and all(is_number(text) or is_dash(text) for text in texts)
+
+
+def _is_aligned(grid: Grid, body: list[int], used: list[int]) -> bool:
     """A column of sizes or totals would shift the others, or pass for withdrawals."""
     cells = grid.cells(np.array(body)[:, None], used)
     values = np.fmax(
         cells.map(parse_number, float), cells.map(partial(parse_number, mark=","), float)
     )
     values = np.nan_to_num(values).reshape(len(body), -1)
-    values = values[in_use := values.any(axis=1)]
+    in_use = values.any(axis=1)
+    if not in_use.any():
+        return True
+    values = values[in_use]
     stays = values[:, : len(body)].argmax(axis=1) == np.flatnonzero(in_use)
-    if len(values) and (stays.mean() <= 0.5 or np.allclose(2 * values[:, -1], values.sum(axis=1))):
-        raise grid.error(
-            "there is no header, and the columns do not look like the rows' ratings followed by "
-            "default. Add a header that names them.",
-            body[0],
-        )
+    ends_in_totals = np.allclose(2 * values[:, -1], values.sum(axis=1))
+    return bool(stays.mean() > 0.5 and not ends_in_totals)
 
 
 def _is_numeric(grid: Grid, row: int) -> bool:
@@ -151,16 +184,17 @@ def _unlabelled_rows(grid: Grid, body: list[int], used: list[int], options: Opti
                 "{--ratings}."
             )
         )
-    if ratings and len(ratings) != len(body) - has_default_row:
+    grades = len(body) - 1 if has_default_row else len(body)
+    if ratings and len(ratings) != grades:
         raise grid.error(
             advice(
-                "{--ratings} lists {ratings} ratings for {body} rows.",
-                ratings=len(ratings),
-                body=len(body),
+                "{--ratings} lists {listed} ratings for {rows} rows.",
+                listed=len(ratings),
+                rows=len(body),
             )
         )
     if not ratings:
-        ratings = [str(number + 1) for number in range(len(body) - has_default_row)]
+        ratings = [str(number + 1) for number in range(grades)]
         grid.note(
             advice("The rows have no labels, so they are numbered from the best ({--ratings}).")
         )

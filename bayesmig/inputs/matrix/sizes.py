@@ -42,13 +42,14 @@ def given_sizes(
         raise grid.error(
             advice(
                 "{--issuers} has {given} sizes for {ratings} ratings. Give one for each of "
-                "{other_ratings}, in that order and without thousands separators.",
+                "{scale}, in that order and without thousands separators.",
                 given=len(given),
                 ratings=len(ratings),
-                other_ratings=listing(ratings, 30),
+                scale=listing(ratings, 30),
             )
         )
-    sizes[slice(None) if len(given) == len(ratings) else np.array(in_use)] = [*map(_size, given)]
+    places = slice(None) if len(given) == len(ratings) else np.array(in_use)
+    sizes[places] = [_size(size) for size in given]
     return sizes
 
 
@@ -73,7 +74,8 @@ def _parsed(options: Options) -> Any:
 
 def _listed_sizes(grid: Grid, options: Options) -> pd.Series:
     """A column of ratings beside a column of sizes, or a row above a row."""
-    rows, columns = grid.filled_rows(), np.flatnonzero(grid.codes.any(axis=0))
+    rows = grid.filled_rows()
+    columns = np.flatnonzero(grid.codes.any(axis=0))
     if len(columns) == 2:
         names, sizes = (grid.cells(rows, column) for column in columns)
     elif len(rows) == 2:
@@ -93,7 +95,8 @@ def _by_name(
 ) -> Floats:
     places = {loose_key(rating, options): place for place, rating in enumerate(ratings)}
     sizes = np.full(len(ratings), np.nan)
-    for name, size in ((str(name).strip(), size) for name, size in pairs):
+    for label, size in pairs:
+        name = str(label).strip()
         place = ratings.index(name) if name in ratings else places.get(loose_key(name, options))
         if place is None:
             if exit_state(name, options) or is_total(name) or not _size(size):

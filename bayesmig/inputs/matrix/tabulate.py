@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.numbers import Floats
+from bayesmig.inputs.matrix.amounts import ask_about_amounts
 from bayesmig.inputs.matrix.flows import Flows, select
 from bayesmig.inputs.matrix.matrices import Matrices, add_up
 from bayesmig.inputs.matrix.sizes import given_sizes
@@ -32,6 +33,8 @@ def tabulate(flows: Flows, options: Options) -> TransitionTable:
         raise grid.error("every rating's row is empty.")
     if not options.ratings:
         matrices = _without_unused_notches(matrices)
+    if options.units is None:
+        ask_about_amounts(matrices, [*flows.titles, *flows.headings])
     units = options.units or infer_units(matrices, has_issuers=options.issuers is not None)
     counts: NDArray[np.int64] | None
     if units == "counts":
@@ -46,9 +49,9 @@ def tabulate(flows: Flows, options: Options) -> TransitionTable:
         rates = as_rates(matrices, units)
         counts = _counts_from_rates(matrices, rates, units, options)
 
-    by_period = matrices.groups.groupby([k for k in ("year", "horizon") if k in matrices.groups])
+    by_period = matrices.keys.groupby([k for k in ("year", "horizon") if k in matrices.keys])
     periods = by_period.size().index.to_frame()
-    if len(periods) < len(matrices.groups):
+    if len(periods) < len(matrices.keys):
         if counts is None or (units != "counts" and options.issuers is not None):
             raise grid.error("segments of rates can be added up only if each has a size column.")
         counts = np.stack([counts[members.index].sum(axis=0) for _, members in by_period])
@@ -66,7 +69,8 @@ def tabulate(flows: Flows, options: Options) -> TransitionTable:
 def _counts_from_rates(
     matrices: Matrices, rates: Floats, units: str, options: Options
 ) -> NDArray[np.int64] | None:
-    grid, in_use = matrices.grid, matrices.sums > 0
+    grid = matrices.grid
+    in_use = matrices.sums > 0
     sizes = stated_sizes(matrices, units)
     if options.issuers is not None:
         if sizes is not None:
@@ -74,8 +78,8 @@ def _counts_from_rates(
         if len(rates) > 1:
             grid.note(
                 advice(
-                    "The sizes from {--issuers} apply to each of the {rates} matrices.",
-                    rates=len(rates),
+                    "The sizes from {--issuers} apply to each of the {number} matrices.",
+                    number=len(rates),
                 )
             )
         given = given_sizes(grid, matrices.ratings, list(map(any, in_use.T)), options)

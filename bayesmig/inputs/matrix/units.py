@@ -9,7 +9,8 @@ from bayesmig.inputs.matrix.matrices import Matrices
 
 FULL_ROW = {"fractions": 1.0, "per cent": 100.0}
 # As shares of a row: the most that rounding explains, and what is let pass in any table.
-_MOST_ROUNDING, _LEAST_ROUNDING = 0.02, 0.005
+_MOST_ROUNDING = 0.02
+_LEAST_ROUNDING = 0.005
 _SLACK = 1e-9
 
 
@@ -59,7 +60,8 @@ def infer_units(matrices: Matrices, has_issuers: bool) -> str:
 
 def as_counts(matrices: Matrices) -> NDArray[np.int64]:
     """The counts, checked against any stated sizes, which may also reveal withdrawals."""
-    values, sums = matrices.values.copy(), matrices.sums
+    values = matrices.values.copy()
+    sums = matrices.sums
     for stated in (matrices.totals, matrices.sizes):
         if stated is None:
             continue
@@ -119,7 +121,8 @@ def as_rates(matrices: Matrices, units: str) -> Floats:
             f"Rows miss {full:g} by up to {worst * full:.2g}. They were rescaled, keeping the "
             "default rates as printed."
         )
-    defaults, others = np.minimum(shares[..., -2], 1), shares.copy()
+    defaults = np.minimum(shares[..., -2], 1)
+    others = shares.copy()
     others[..., -2] = 0
     rates = normalised(others) * (1 - defaults[..., None])
     rates[..., -2] = defaults
@@ -128,7 +131,8 @@ def as_rates(matrices: Matrices, units: str) -> Floats:
 
 def stated_sizes(matrices: Matrices, units: str) -> Floats | None:
     """The row sizes beside rates. A column headed Total holds either those or the rows' sums."""
-    totals, sums = matrices.totals, matrices.sums
+    totals = matrices.totals
+    sums = matrices.sums
     if matrices.sizes is not None or totals is None:
         return matrices.sizes
     is_sum = [np.isclose(totals, value, rtol=0.03) for value in (sums, 1, 100)]
@@ -153,7 +157,8 @@ def whole_counts(rates: Floats, sizes: Floats) -> NDArray[np.int64]:
     counts = np.floor(exact)
     rank = np.argsort(np.argsort(counts - exact, kind="stable"))
     left_over = np.round(exact.sum(axis=-1) - counts.sum(axis=-1))
-    return (counts + (rank < left_over[..., None])).astype(np.int64)
+    counts[rank < left_over[..., None]] += 1
+    return counts.astype(np.int64)
 
 
 def last_digit(shares: Floats) -> float:

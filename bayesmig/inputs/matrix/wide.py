@@ -90,9 +90,9 @@ def _flows(grid: Grid, block: Block, key: Key, options: Options) -> Flows:
     if options.transpose is None and re.fullmatch(r"(?i)to\W+from", header[block.column]):
         raise grid.error(
             advice(
-                "{header} suggests that the starting ratings run across the columns. Say so with "
+                "{corner} suggests that the starting ratings run across the columns. Say so with "
                 "{--transpose}, or deny it with {--no-transpose}.",
-                header=quoted(header[block.column]),
+                corner=quoted(header[block.column]),
             ),
             block.header,
             block.column,
@@ -100,11 +100,10 @@ def _flows(grid: Grid, block: Block, key: Key, options: Options) -> Flows:
     states, roles = _columns(grid, block, key, options)
     rows = np.repeat(block.rows, len(states))
     columns = np.tile(states, len(block.rows))
-    _check_row_lengths(grid, block, states)
+    _refuse_short_rows(grid, block, states)
     stacked = {
         role: filled_down(grid.cells(rows, roles[role])) for role in KEY_ALIASES if role in roles
     }
-    size, total = (grid.cells(rows, roles[r]) if r in roles else None for r in ("size", "total"))
     return Flows(
         grid.cells(rows, block.column),
         grid.cells(block.header, columns),
@@ -112,8 +111,9 @@ def _flows(grid: Grid, block: Block, key: Key, options: Options) -> Flows:
         read_keys(stacked, {role: header[roles[role]] for role in stacked}, len(rows)),
         block.titles,
         is_matrix=True,
-        size=size,
-        total=total,
+        size=grid.cells(rows, roles["size"]) if "size" in roles else None,
+        total=grid.cells(rows, roles["total"]) if "total" in roles else None,
+        headings=(header[block.column],),
         says_counts=any(map(_SAYS_COUNTS.match, block.titles[-1:])),
     )
 
@@ -144,7 +144,8 @@ def _columns(
     roles = single_columns(grid, block.header, matches, options.columns)
     grades = [column for column in states if not exit_state(header[column], options)]
     for column in sorted(set(range(width)) - {*states, *roles.values(), block.column}):
-        heading, texts = header[column], grid.cells(block.rows, column).texts.tolist()
+        heading = header[column]
+        texts = grid.cells(block.rows, column).texts.tolist()
         values = [text for text in texts if not is_dash(text)]
         is_among_grades = min(grades, default=width) < column < max(grades, default=0)
         is_numbered = numbered_order([*(key(header[c]) for c in grades), key(heading)])
@@ -156,11 +157,11 @@ def _columns(
         elif heading:
             raise grid.error(
                 advice(
-                    "{heading} is an unknown rating or heading. Say what it is with "
+                    "{shown} is an unknown rating or heading. Say what it is with "
                     "{--default-label}, {--withdrawn-label}, {--ratings}, {--columns} "
-                    "size={other_heading} or {--columns} ignore={other_heading}.",
-                    heading=quoted(heading),
-                    other_heading=heading,
+                    "size={heading} or {--columns} ignore={heading}.",
+                    shown=quoted(heading),
+                    heading=heading,
                 ),
                 block.header,
                 column,
@@ -182,14 +183,15 @@ def _width_of_first_matrix(grid: Grid, block: Block, known: set[str], key: Key) 
     """Where the header ends, if a second matrix stands beside the first after an empty column."""
     header = [key(text) for text in grid.row(block.header)]
     for column in np.flatnonzero(~grid.codes[[block.header, *block.rows]].any(axis=0)):
-        left, right = known & set(header[:column]), known & set(header[column:])
+        left = known & set(header[:column])
+        right = known & set(header[column:])
         if column > block.column and len(left) > 1 and left == right:
             grid.note("A second matrix stands to the right of the first, and was not read.")
             return int(column)
     return len(header)
 
 
-def _check_row_lengths(grid: Grid, block: Block, states: list[int]) -> None:
+def _refuse_short_rows(grid: Grid, block: Block, states: list[int]) -> None:
     """A short line has lost a cell, and not necessarily its last, unless zeros are left blank."""
     if grid.container not in ("delimited", "spaced"):
         return

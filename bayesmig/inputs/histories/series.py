@@ -1,0 +1,246 @@
+"""Which rows belong to one history: one issuer, as one agency gives it one kind of rating."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesmig.inputs.advice import advice
+from bayesmig.inputs.cells.dates import Dates, read_dates
+from bayesmig.inputs.cells.grid import Cells
+from bayesmig.inputs.cells.numbers import is_missing
+from bayesmig.inputs.cells.rating_types import has_rating_types, may_have_rating_types, which_type
+from bayesmig.inputs.cells.ratings import exit_state, loose_key
+from bayesmig.inputs.cells.records import Records
+from bayesmig.inputs.histories.columns import is_unstated
+from bayesmig.inputs.matrix.flows import in_segments, refuse_segment
+from bayesmig.inputs.options import Options
+from bayesmig.inputs.text import counted, listing, quoted
+
+_SEPARATING_ROLES = ("agency", "type", "segment")
+_ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
+_FOLLOWS_THE_RATING = re.compile(
+    "(?i)outlook|watch|action|status|reason|comment|time|seq|prev|from"
+)
+_MOST_KINDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The rows that make the histories.
+
+    Attributes
+    ----------
+    number : The history that each row belongs to.
+    eligible : Whether a cohort takes the issuer while the row is in force.
+    last_day : The latest date, including the rows of other segments.
+    """
+
+    records: Records
+    number: NDArray[np.intp]
+    time: Dates
+    eligible: NDArray[np.bool_]
+    last_day: np.datetime64
+
+    def where(self, keep: NDArray[np.bool_]) -> "Series":
+        return replace(
+            self,
+            records=self.records.where(keep),
+            number=self.number[keep],
+            time=self.time[keep],
+            eligible=self.eligible[keep],
+        )
+
+    def split_by(self, codes: NDArray[np.intp]) -> "Series":
+        return replace(self, number=_pairs(self.number, codes))
+
+    @property
+    def day(self) -> NDArray[np.int64]:
+        return self.time.astype("datetime64[D]").astype(np.int64)
+
+
+def read_series(records: Records, options: Options) -> Series:
+    asked = _asked_of_each_column(records, options)
+    if "agency" in asked:
+        records = records.where(_is_chosen(records, "agency", asked))
+    time = read_dates(records["date"], options.date_order)
+    eligible = np.ones(len(time), dtype=bool)
+    number, spelling = _issuers(records["id"])
+    series = Series(records, number, time, eligible, time.max().astype("datetime64[D]"))
+    if "agency" in asked:
+        series = series.split_by(_codes(records["agency"]))
+    if "type" in asked:
+        series = series.split_by(_codes(records["type"]))
+        series = series.where(_is_chosen(records, "type", asked))
+    if "segment" in asked:
+        series = _in_segments(series, _is_chosen(series.records, "segment", asked))
+    _ask_about_types(series, options)
+    if spelling.max() > number.max():
+        _note_spellings(series, options)
+    return series
+
+
+def _asked_of_each_column(records: Records, options: Options) -> dict[str, Options]:
+    """Share out the names in `options.segment` among the columns that hold them."""
+    roles = [role for role in _SEPARATING_ROLES if role in records]
+    if not roles:
+        refuse_segment(records.grid, options)
+        return {}
+    held = {role: set(map(str.casefold, records[role].distinct())) for role in roles}
+    whole = ", ".join(options.segment)  # A name may hold a comma.
+    is_one_name = any(whole.casefold() in held[role] for role in roles)
+    # The error for an unknown name lists the first column that leaves a choice.
+    otherwise = next((role for role in roles if len(held[role]) > 1), roles[-1])
+    names: dict[str, list[str]] = {role: [] for role in roles}
+    for name in [whole] if options.segment and is_one_name else options.segment:
+        holders = [role for role in roles if name.casefold() in held[role]]
+        if holders or name.casefold() != "all":
+            names[holders[0] if holders else otherwise].append(name)
+    rest = ["all"] if "all" in map(str.casefold, options.segment) else []
+    if "segment" in names and not (names["segment"] or rest or "segment" in options.columns):
+        del names["segment"]
+    return {role: replace(options, segment=tuple(found or rest)) for role, found in names.items()}
+
+
+def _is_chosen(records: Records, role: str, asked: dict[str, Options]) -> NDArray[np.bool_]:
+    return in_segments(records.grid, records[role].texts, asked[role])
+
+
+def _codes(cells: Cells) -> NDArray[np.intp]:
+    codes, _ = cells.factorize(str.casefold)
+    return codes
+
+
+def _pairs(first: NDArray[Any], second: NDArray[Any]) -> NDArray[np.intp]:
+    """A number for each distinct pair of whole numbers."""
+    second = second - second.min()
+    numbers, _ = pd.factorize(first.astype(np.int64) * (second.max() + 1) + second)
+    return numbers
+
+
+def _varies(values: NDArray[Any], within: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """For each row, whether the rows that share its number in `within` differ in `values`."""
+    sample = np.zeros(within.max(initial=0) + 1, dtype=values.dtype)
+    sample[within] = values
+    return (np.bincount(within, values != sample[within]) > 0)[within]
+
+
+def _issuers(cells: Cells) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """A number for each issuer, and for each spelling of one."""
+    spelling, names = cells.factorize(lambda text: text.removesuffix(".0"))
+    for test, cause in (
+        (is_missing, "does not identify an issuer."),
+        (_ROUNDED_ID.fullmatch, "is an identifier that a spreadsheet rounded. Export it as text."),
+    ):
+        cells.refuse(np.fromiter(map(test, names), bool)[spelling], cause)
+    folded, _ = pd.factorize(np.fromiter(map(str.casefold, names), object))
+    return folded[spelling], spelling
+
+
+def _note_spellings(series: Series, options: Options) -> None:
+    """Identifiers that differ only in case are one issuer, unless their ratings contradict it."""
+    cells = series.records["id"]
+    spelling, _ = cells.factorize(lambda text: text.removesuffix(".0"))
+    same_day = _pairs(series.number, series.day)
+    rating = _ratings(series.records, options)
+    cells.refuse(
+        _varies(spelling, same_day) & _varies(rating, same_day),
+        "differs only in case from an identifier with another rating on that day. "
+        "Spell them alike if they are one issuer, and otherwise tell them apart.",
+    )
+    if (is_respelt := _varies(spelling, series.number)).any():
+        names = sorted(cells[is_respelt].distinct(), key=str.casefold)
+        cells.grid.note(
+            f"Identifiers that differ only in case are one issuer: {listing(map(quoted, names))}."
+        )
+
+
+def _ratings(records: Records, options: Options) -> NDArray[np.intp]:
+    codes, _ = records["rating"].factorize(partial(loose_key, options=options))
+    return codes
+
+
+def _in_segments(series: Series, is_chosen: NDArray[np.bool_]) -> Series:
+    """An issuer that moves keeps one history. One that is in two segments at once has two."""
+    records = series.records
+    segment = _codes(records["segment"])
+    if may_have_rating_types(records.heading("segment"), records["segment"]):
+        is_parallel = np.ones(len(segment), dtype=bool)
+    else:
+        is_parallel = _is_in_two_at_once(series, segment)
+    is_in_several = _varies(segment, series.number)
+    if (split := is_in_several & is_parallel).any():
+        issuers = counted(len(np.unique(series.number[split])), "issuer")
+        records.grid.note(f"Each segment has a history of its own for {issuers}.")
+    if (moving := is_in_several & ~is_parallel).any():
+        records.grid.note(
+            advice(
+                "One history runs across segments for {issuers}. If these are kinds of rating, "
+                "give {--columns} type={heading}.",
+                issuers=counted(len(np.unique(series.number[moving])), "issuer"),
+                heading=records.heading("segment"),
+            )
+        )
+    series = replace(series, eligible=is_chosen).split_by(np.where(is_parallel, segment, 0))
+    return series.where(is_chosen | ~is_parallel)
+
+
+def _is_in_two_at_once(series: Series, segment: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """For each row, whether its issuer has two segments on a day, other than to change over."""
+    shares_a_day = _varies(segment, _pairs(series.number, series.day))
+    if not shares_a_day.any():
+        return shares_a_day
+    rows = pd.DataFrame({"issuer": series.number, "segment": segment, "day": series.day})
+    rows = rows[np.isin(series.number, series.number[shares_a_day])]
+    spans = rows.groupby(["issuer", "segment"])["day"].agg(["min", "max"])
+    spans = spans.sort_values(["issuer", "min", "max"])
+    earlier = spans.groupby("issuer").shift()
+    overlapping = spans[(spans["min"] < earlier["max"]) | (spans["min"] == earlier["min"])]
+    return np.isin(series.number, overlapping.index.get_level_values("issuer"))
+
+
+def _ask_about_types(series: Series, options: Options) -> None:
+    """Raise if an unused column tells an issuer's ratings apart, by its heading or its values."""
+    records = series.records
+    unused = records.unused()
+    if not unused:
+        return
+    role = "type" if "segment" in records else "segment"
+    clashes = _clashes(series, options)
+    for heading, cells in unused.items():
+        if has_rating_types(heading, cells):
+            is_type = True
+        elif may_have_rating_types(heading, cells):
+            given = ~cells.blank
+            is_type = bool(_varies(_codes(cells[given]), series.number[given]).any())
+        else:
+            is_type = not _FOLLOWS_THE_RATING.search(heading) and _settles(cells, clashes)
+        if is_type:
+            raise which_type(records, heading, role)
+
+
+def _clashes(series: Series, options: Options) -> pd.DataFrame:
+    """The rows that give an issuer two ratings on one day, if that is common. Otherwise none."""
+    cells = series.records["rating"]
+    is_rated = ~cells.map(lambda text: exit_state(text, options), bool) & ~is_unstated(cells)
+    rows = pd.DataFrame(
+        {"day": _pairs(series.number, series.day), "rating": _ratings(series.records, options)}
+    )[is_rated]
+    clashes = rows[_varies(rows["rating"].to_numpy(), rows["day"].to_numpy())]
+    is_common = clashes["day"].nunique() >= 2 and len(clashes) >= 0.1 * len(rows)
+    return clashes if is_common else clashes.iloc[:0]
+
+
+def _settles(cells: Cells, clashes: pd.DataFrame) -> bool:
+    """Whether a column of a few labels leaves hardly any clash, and does not recode the rating."""
+    if clashes.empty:
+        return False
+    rows = clashes.assign(kind=_codes(cells[clashes.index.to_numpy()]))
+    kinds = rows["kind"].nunique()
+    is_recoding = kinds > 2 and len(rows[["kind", "rating"]].drop_duplicates()) == kinds
+    remaining = rows.groupby(["day", "kind"])["rating"].nunique() > 1
+    return kinds <= _MOST_KINDS and not is_recoding and remaining.mean() < 0.1

@@ -5,21 +5,47 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bayesmig.cli import options
 from bayesmig.cli.output import AsJson, note, print_json
 from bayesmig.cli.paths import check_tables_out
-from bayesmig.cli.reading import Request, print_notes, takes_source
+from bayesmig.cli.portfolio_options import reads_book
+from bayesmig.cli.reading import OPTIONS, Request, gathers, option, print_notes, takes_source
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from bayesmig.cli.previews import Preview
     from bayesmig.inputs.activity import ActivityTable
     from bayesmig.inputs.cells.grid import Grid
     from bayesmig.inputs.table import TransitionTable
 
+# As `bayesmig market` spells them.
+_MARKET_OPTIONS = (
+    option("use", str, "WHICH", "Quotes: spreads or prices, where there are both."),
+    option("sector", str, "NAMES", "Quotes: the sectors to keep."),
+    option("frequency", int, "N", "Quotes: coupons a year."),
+    option("coupon_units", str, "UNITS", "Of coupons: percent, fractions or bp."),
+    option("curve_kind", str, "KIND", "Curves: zero, par or discount."),
+    option("curve_units", str, "UNITS", "Curves: percent, fractions or bp."),
+    option("curve_compounding", str, "HOW", "Curves: continuous, annual or semiannual."),
+)
+_BY_NAME = {each.name: each for each in (*_MARKET_OPTIONS, *reads_book.options)}
+_OTHER_OPTIONS = [
+    each for name, each in _BY_NAME.items() if name not in {shared.name for shared in OPTIONS}
+]
+
 
 @takes_source
+@gathers("other_options", _OTHER_OPTIONS)
 def read(
     request: Request,
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            "--kind",
+            metavar="KIND",
+            help="What the file holds, if that is misjudged: transitions, portfolio, quotes, "
+            "curve, rating-curves or macro.",
+        ),
+    ] = None,
     activity: Annotated[
         bool, typer.Option("--activity", help="Show each year's upgrades, downgrades and defaults.")
     ] = False,
@@ -31,103 +57,62 @@ def read(
         typer.Option(metavar="FILE", help="Write every row that was dropped or changed."),
     ] = None,
     as_json: AsJson = False,
+    *,
+    other_options: dict[str, Any],
 ) -> None:
-    """Show what was understood of a file, without fitting it."""
-    from bayesmig.inputs.activity import ActivityTable
+    """Show what was understood of a file of any kind, without fitting it."""
+    from bayesmig.cli.any_input import read_any
+    from bayesmig.cli.previews import preview
     from bayesmig.inputs.export import write_table
+    from bayesmig.inputs.recognition import Kind
 
     check_tables_out([out, adjustments], [request.source])
-    table, grid = read_either(request, activity)
-    print_notes(table.notes)
-    if isinstance(table, ActivityTable):
-        facts, shown, whole = _activity_facts(table), table.to_frame(), table.to_frame(mix=True)
+    table: Any
+    if activity:
+        options.refuse("with --activity", kind=kind, **other_options)
+        table, grid = read_either(request, activity)
+        found = preview(Kind.TRANSITIONS, table)
     else:
-        facts, shown, whole = _transition_facts(table), _with_sizes(table), table.stacked()
+        read_as, table, grid = read_any(
+            Request(request.source, request.options | other_options), kind
+        )
+        found = preview(read_as, table)
+    origin = found.origin
+    print_notes(origin.notes)
     if out:
-        write_table(whole, out)
+        write_table(found.whole, out)
         note(f"Wrote {out}.")
     if adjustments:
         write_table(grid.adjustments(), adjustments)
         note(f"Wrote {adjustments}.")
     if as_json:
-        print_json({"source": table.source, "sha256": table.sha256, **facts, "notes": table.notes})
+        print_json(
+            {"source": origin.source, "sha256": origin.sha256, **found.facts, "notes": origin.notes}
+        )
     else:
-        _print(table.source, facts, shown)
+        _print(found)
 
 
 def read_either(
     request: Request, activity: bool
 ) -> tuple["TransitionTable | ActivityTable", "Grid"]:
-    from bayesmig.inputs.activity import ActivityTable, activity_counts, find_activity
+    """Transitions, or annual activity if that is asked for or is all that the source has."""
+    from bayesmig.inputs.activity import parse_activity, parse_transitions_or_activity
     from bayesmig.inputs.cells.sources import read_source
     from bayesmig.inputs.options import Options
-    from bayesmig.inputs.transitions import parse_transitions
 
-    def parse(grid: "Grid", options: Options) -> tuple["TransitionTable | ActivityTable", "Grid"]:
-        if (records := find_activity(grid, options)) is not None:
-            return activity_counts(records, options), grid
-        table = parse_transitions(grid, options)
-        return ActivityTable.from_transitions(table) if activity else table, grid
-
-    return read_source(request.source, parse, Options.checked(**request.options))
+    parse = parse_activity if activity else parse_transitions_or_activity
+    return read_source(
+        request.source,
+        lambda grid, checked: (parse(grid, checked), grid),
+        Options.checked(**request.options),
+    )
 
 
-def _transition_facts(table: "TransitionTable") -> dict[str, Any]:
-    counts = table.counts
-    return {
-        "kind": "transitions",
-        "scale": table.scale,
-        "ratings": table.ratings,
-        "units": table.units,
-        "horizons": table.horizons,
-        "years": table.years,
-        "outcomes": table.outcomes,
-        "issuers": None if counts is None else counts.sum(axis=-1).tolist(),
-        "counts": None if counts is None else counts.tolist(),
-        "rates": table.rates.tolist(),
-    }
-
-
-def _activity_facts(table: "ActivityTable") -> dict[str, Any]:
-    from bayesmig.inputs.scales import describe_scale
-
-    return {
-        "kind": "activity",
-        "scale": describe_scale(table.ratings) if table.ratings else None,
-        "ratings": table.ratings,
-        "units": "counts",
-        "horizons": [1.0] * len(table.years),
-        "years": table.years,
-        **table.to_frame().to_dict("list"),
-        "mix": None if table.mix is None else table.mix.tolist(),
-    }
-
-
-def _with_sizes(table: "TransitionTable") -> "pd.DataFrame":
-    if table.counts is None:
-        return 100 * table.stacked()
-    frame = table.to_frame()
-    frame.insert(0, "issuers", frame.sum(axis=1), allow_duplicates=True)
-    return frame
-
-
-def _print(source: str, facts: dict[str, Any], frame: "pd.DataFrame") -> None:
-    ratings, years = facts["ratings"], sorted(set(facts["years"] or ()))
-    horizons = [f"{horizon:g}" for horizon in dict.fromkeys(facts["horizons"])]
-    has_sizes = facts["issuers"] is not None
-    summed = ", summed below" if len(years) > 1 and facts.get("counts") else ""
-    lines = {
-        "Source": source,
-        "Scale": f"{facts['scale']}, {len(ratings)} grades" if ratings else "not stated",
-        "Units": facts["units"],
-        "Horizon": f"{', '.join(horizons)} {'year' if horizons == ['1'] else 'years'}",
-        "Years": f"{years[0]} to {years[-1]} ({len(years)}{summed})" if years else "not stated",
-        "Row sizes": "known" if has_sizes else "none: a Bayesian fit needs --issuers",
-        "Shown": "counts" if has_sizes else "per cent",
-    }
-    for name, text in lines.items():
+def _print(found: "Preview") -> None:
+    for name, text in {"Source": found.origin.source, **found.lines}.items():
         typer.echo(f"{name:<11}{text}")
-    table = frame.reset_index(allow_duplicates=True).to_string(
-        index=False, float_format="{:.4g}".format
+    table = found.shown.reset_index(allow_duplicates=True).to_string(
+        index=False, float_format="{:.4g}".format, na_rep=""
     )
     typer.echo(f"\n{table}")

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import wraps
 from typing import Annotated, Any, NamedTuple, get_args
 
@@ -36,7 +37,7 @@ _SOURCE = inspect.Parameter(
         str,
         typer.Argument(
             metavar="SOURCE",
-            help="A CSV, text, xlsx or JSON file, - for standard input, or a bundled name.",
+            help="A file, - for standard input, or a bundled name.",
         ),
     ],
 )
@@ -63,7 +64,7 @@ OPTIONS = (
         "YEARS",
         "The cohorts to keep, such as 2000-2007,2010; or an undated table's year.",
     ),
-    option("segment", str, "NAMES", "The segment to keep, or several, or all, to be added up."),
+    option("segment", str, "NAMES", "The segment or kind of rating to keep, or several, or all."),
     option("sheet", str, "NAME", "The workbook's sheet, by name or by number from 1."),
     option("block", int, "N", "Which of several matrices in the file, from 1."),
     option("ratings", str, "LABELS", "The scale from best to worst, such as 1,2,3,Watch."),
@@ -98,30 +99,40 @@ def _with_signature(wrapper: Command, parameters: Iterable[inspect.Parameter]) -
     return wrapper
 
 
-def gathers(
-    name: str, options: Sequence[inspect.Parameter], prefix: str = ""
-) -> Callable[[Command], Command]:
+@dataclass(frozen=True)
+class Gatherer:
+    """A decorator that adds `options` to a command. `gathers` makes one."""
+
+    name: str
+    options: Sequence[inspect.Parameter]
+    prefix: str
+
+    def __call__(self, command: Command) -> Command:
+        @wraps(command)
+        def wrapper(*positional: Any, **arguments: Any) -> None:
+            values = {
+                each.name: arguments.pop(self.prefix + each.name, None) for each in self.options
+            }
+            command(*positional, **arguments, **{self.name: given(**values)})
+
+        parameters = inspect.signature(command).parameters.values()
+        own = [each for each in parameters if each.name != self.name]
+        added = map(self._prefixed, self.options) if self.prefix else self.options
+        return _with_signature(wrapper, [*own, *added])
+
+    def _prefixed(self, each: inspect.Parameter) -> inspect.Parameter:
+        kind, *_ = get_args(each.annotation)
+        return each.replace(
+            name=self.prefix + each.name, annotation=Annotated[kind, typer.Option(hidden=True)]
+        )
+
+
+def gathers(name: str, options: Sequence[inspect.Parameter], prefix: str = "") -> Gatherer:
     """Add options to a command, which receives those that were set as one mapping, `name`.
 
     Options with a prefix repeat those of another command, and stay out of the help.
     """
-
-    def prefixed(each: inspect.Parameter) -> inspect.Parameter:
-        kind = get_args(each.annotation)[0]
-        return each.replace(
-            name=prefix + each.name, annotation=Annotated[kind, typer.Option(hidden=True)]
-        )
-
-    def decorate(command: Command) -> Command:
-        @wraps(command)
-        def wrapper(**arguments: Any) -> None:
-            values = {each.name: arguments.pop(prefix + each.name, None) for each in options}
-            command(**arguments, **{name: given(**values)})
-
-        own = [each for each in inspect.signature(command).parameters.values() if each.name != name]
-        return _with_signature(wrapper, [*own, *(map(prefixed, options) if prefix else options)])
-
-    return decorate
+    return Gatherer(name, options, prefix)
 
 
 def takes_source(command: Command) -> Command:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from bayesmig.inputs.activity_rates import read_events, refuse_blanks
 from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells.dates import read_years
-from bayesmig.inputs.cells.grid import Cells, Grid
+from bayesmig.inputs.cells.grid import Cells, Grid, NotATableError
 from bayesmig.inputs.cells.numbers import read_counts, read_numbers
-from bayesmig.inputs.cells.records import Records, find_records
+from bayesmig.inputs.cells.records import Records, Shape, find_records, missing_roles
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.matrix.flows import KEY_ALIASES, SIZE, in_years
@@ -24,7 +24,8 @@ from bayesmig.inputs.text import listing
 from bayesmig.inputs.transitions import parse_transitions, read_transitions
 
 COUNTS = ("issuers", "upgrades", "downgrades", "defaults", "withdrawn")
-_NUMBER_OF, _RATE = "(n|no|num|number|pct)?(of)?", "(rate)?(in)?(pct|percent)?"
+_NUMBER_OF = "(n|no|num|number|pct)?(of)?"
+_RATE = "(rate)?(in)?(pct|percent)?"
 ALIASES = {
     "year": KEY_ALIASES["year"],
     "issuers": ["issuers", SIZE, "issuers(asof|at|on).*|total|rated"],
@@ -34,6 +35,9 @@ ALIASES = {
     "withdrawn": [f"{_NUMBER_OF}withdraw(n|als?)(ratings)?{_RATE}|nr|wr"],
     "ratio": ["(down(grades?)?(to)?up(grades?)?|du)(ratio)?|(downgrade)?ratio"],
 }
+SUMMARY = Shape(
+    "an annual summary", ALIASES, ("year", "issuers", "upgrades", "downgrades", "defaults")
+)
 _MIX = re.compile(r"(?i)issuers (?:rated|in) (.+)")
 
 
@@ -41,16 +45,26 @@ _MIX = re.compile(r"(?i)issuers (?:rated|in) (.+)")
 class ActivityTable:
     """Each year's cohort and what became of it. `read_activity` makes one.
 
-    Attributes
+    Parameters
     ----------
-    years : In ascending order, perhaps with gaps.
-    issuers : The number rated at the start of each year.
-    upgrades, downgrades : Those on a better or worse rating at its end. A default is neither.
-    defaults, withdrawn : Those that defaulted during the year, and the others no longer rated.
-    ratings : The scale on which moves were counted, best first, or None if it is not known.
-    mix : Issuers by rating at the start, shaped (year, rating), or None.
-    ratio : Downgrades to upgrades, where the source had only that. The two counts are then None.
-    source, sha256, notes : As in `TransitionTable`.
+    years : tuple of int
+        In ascending order, perhaps with gaps.
+    issuers : ndarray of int
+        The number rated at the start of each year.
+    upgrades, downgrades : ndarray of int or None
+        Those on a better or worse rating at its end. A default is neither.
+    defaults, withdrawn : ndarray of int
+        Those that defaulted during the year, and the others no longer rated.
+    ratings : tuple of str, optional
+        The scale on which moves were counted, best first, if it is known.
+    mix : ndarray of int, optional
+        Issuers by rating at the start, shaped (year, rating).
+    ratio : ndarray of float, optional
+        Downgrades to upgrades, where the source had only that. The two counts are then None.
+    source, sha256 : str, optional
+        The name of the input and the hash of its bytes, for the audit trail.
+    notes : tuple of str, optional
+        Whatever the reader assumed, dropped or changed.
     """
 
     years: tuple[int, ...]
@@ -81,7 +95,18 @@ class ActivityTable:
 
     @classmethod
     def from_transitions(cls, table: TransitionTable) -> Self:
-        """Sum a table of one-year cohorts."""
+        """Sum a table of one-year cohorts.
+
+        Parameters
+        ----------
+        table : TransitionTable
+            Counts, with a year for each one-year matrix.
+
+        Returns
+        -------
+        ActivityTable
+            Moves counted on the table's scale, with each year's rating mix.
+        """
         if table.years is None or set(table.horizons) != {1}:
             raise ReadingError(
                 advice(
@@ -107,7 +132,18 @@ class ActivityTable:
         )
 
     def to_frame(self, mix: bool = False) -> pd.DataFrame:
-        """One row a year. With `mix`, also a column such as "issuers rated BB" for each rating."""
+        """Lay the counts out as a table.
+
+        Parameters
+        ----------
+        mix : bool, default False
+            Add a column such as "issuers rated BB" for each rating, if the mix is known.
+
+        Returns
+        -------
+        DataFrame
+            Numbers of issuers, with one row a year, in a form that reads back.
+        """
         columns = {name: getattr(self, name) for name in self._columns}
         if mix and self.ratings and self.mix is not None:
             names = (f"issuers rated {rating}" for rating in self.ratings)
@@ -123,8 +159,21 @@ def read_activity(source: Source | TransitionTable, **options: Any) -> ActivityT
 
     A summary has the columns year, issuers, upgrades, downgrades, defaults and optionally
     withdrawn, as counts or rates. A downgrade-to-upgrade ratio can stand in for the moves.
-    The options are those of `read_transitions`.
 
+    Parameters
+    ----------
+    source : path, file, DataFrame, TransitionTable or str
+        The table, or a bundled name such as "sp-annual".
+    **options
+        Those of `read_transitions`.
+
+    Returns
+    -------
+    ActivityTable
+        Numbers of issuers for each year. Its `notes` say what was assumed.
+
+    Examples
+    --------
     >>> read_activity("sp-annual", year=2002).to_frame().loc[2002].tolist()
     [7186, 153, 825, 207, 498]
     """
@@ -136,17 +185,28 @@ def read_activity(source: Source | TransitionTable, **options: Any) -> ActivityT
 
 
 def parse_activity(grid: Grid, options: Options) -> ActivityTable:
-    if (records := find_activity(grid, options)) is not None:
-        return activity_counts(records, options)
-    return ActivityTable.from_transitions(parse_transitions(grid, options))
+    table = parse_transitions_or_activity(grid, options)
+    return table if isinstance(table, ActivityTable) else ActivityTable.from_transitions(table)
 
 
-def find_activity(grid: Grid, options: Options) -> Records | None:
+def parse_transitions_or_activity(grid: Grid, options: Options) -> TransitionTable | ActivityTable:
+    if (records := _find_summary(grid, options)) is not None:
+        return _summary_table(records, options)
+    try:
+        return parse_transitions(grid, options)
+    except NotATableError as refusal:
+        summary = missing_roles(grid, [SUMMARY], options.columns)
+        if summary is not None and summary.likeness > refusal.likeness:
+            raise summary from None
+        raise
+
+
+def _find_summary(grid: Grid, options: Options) -> Records | None:
     with_moves = find_records(grid, ALIASES, ("upgrades", "downgrades"), options.columns)
     return with_moves or find_records(grid, ALIASES, ("defaults", "ratio"), options.columns)
 
 
-def activity_counts(records: Records, options: Options) -> ActivityTable:
+def _summary_table(records: Records, options: Options) -> ActivityTable:
     grid = records.grid
     unusable = ("issuers", "horizon", "segment", "block", "letters", "transpose", "ratings")
     options.refuse(grid.name, "annual activity", *unusable, "until", "lapse")
@@ -169,7 +229,8 @@ def activity_counts(records: Records, options: Options) -> ActivityTable:
     records = replace(records, rows=records.rows[order])
 
     has_moves = "upgrades" in records and "downgrades" in records
-    roles = [role for role in COUNTS[1 if has_moves else 3 :] if role in records]
+    moves = ["upgrades", "downgrades"] if has_moves else []
+    roles = [role for role in (*moves, "defaults", "withdrawn") if role in records]
     issuers = _counts(records["issuers"], options)
     counts: dict[str, Any] = {"issuers": issuers} | read_events(records, roles, issuers, options)
     if "withdrawn" not in counts:
@@ -196,9 +257,8 @@ def _counts(cells: Cells, options: Options) -> NDArray[np.int64]:
 def _mix(
     records: Records, issuers: NDArray[np.int64], options: Options
 ) -> tuple[tuple[str, ...] | None, NDArray[np.int64] | None]:
-    if (
-        records.grid.is_bundled and records.grid.name == "sp-annual"
-    ):  # it was summed from these matrices
+    if records.grid.is_bundled and records.grid.name == "sp-annual":
+        # It was summed from these matrices.
         yearly = read_transitions("sp-yearly", year=options.year)
         return yearly.ratings, yearly.require_counts().sum(axis=2)
     unused = records.unused()

@@ -98,8 +98,15 @@ DATASETS = {
 
 
 def datasets() -> pd.DataFrame:
-    """The bundled data, by the name that readers and commands accept.
+    """List the bundled data.
 
+    Returns
+    -------
+    DataFrame
+        The kind, description, credit and caveat, by the name that readers and commands accept.
+
+    Examples
+    --------
     >>> datasets().loc["sp-letters", "kind"]
     'transitions'
     """

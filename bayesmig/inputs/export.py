@@ -27,6 +27,13 @@ def write_table(table: Any, path: str | os.PathLike[str]) -> None:
     Numbers keep every digit, and labels never become formulas. JSON is a list of one object a
     row. A summary's warnings go in a last column. A file already at `path` is replaced only
     once the new one is complete, and a workbook of several sheets never is.
+
+    Parameters
+    ----------
+    table : DataFrame or result
+        A DataFrame, an input table, or a result with a `to_frame` or `summary` method.
+    path : str or path
+        The file to write, ending in .csv, .xlsx or .json.
     """
     check_table_path(path)
     frame = _frame(table)
@@ -107,10 +114,12 @@ def _write_workbook(rows: Rows, path: Path) -> None:
             cell = workbook.active.cell(r, c)
             if isinstance(value, str):
                 text = ILLEGAL_CHARACTERS_RE.sub(" ", _keeping_apostrophe(value))
-                cell.value, cell.data_type = text, "s"
+                cell.value = text
+                cell.data_type = "s"
                 cell.quotePrefix = escape(value) != value
             elif isinstance(value, float):  # left to itself, openpyxl drops the 17th digit
-                cell.value, cell.data_type = repr(value), "n"
+                cell.value = repr(value)
+                cell.data_type = "n"
             else:
                 cell.value = value
     workbook.save(path)

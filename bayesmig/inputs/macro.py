@@ -23,7 +23,21 @@ OPTIONS = ("year", "sheet", "columns", "decimal", "encoding")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MacroTable:
-    """`values` is (year, series), as printed, with NaN where a figure is missing."""
+    """Yearly series, as `read_macro` returns them.
+
+    Attributes
+    ----------
+    years : tuple of int
+        In ascending order, perhaps with gaps.
+    names : tuple of str
+        The headings of the series.
+    values : ndarray of float
+        Shaped (year, series), in the source's units, with NaN where a figure is missing.
+    source, sha256 : str
+        The name of the input and the hash of its bytes, for the audit trail.
+    notes : tuple of str
+        Whatever the reader assumed, dropped or changed.
+    """
 
     years: tuple[int, ...]
     names: tuple[str, ...]
@@ -38,6 +52,13 @@ class MacroTable:
         object.__setattr__(self, "values", values)
 
     def to_frame(self) -> pd.DataFrame:
+        """Lay the series out as a table.
+
+        Returns
+        -------
+        DataFrame
+            One row a year and one column a series, in the source's units.
+        """
         return pd.DataFrame(self.values, pd.Index(self.years, name="year"), list(self.names))
 
     def __repr__(self) -> str:
@@ -47,8 +68,20 @@ class MacroTable:
 def read_macro(source: Source, **options: Any) -> MacroTable:
     """Read a year column and one column for each series. Gaps are allowed.
 
-    The options are `year`, `sheet`, `columns`, `decimal` and `encoding`, as in `read_transitions`.
+    Parameters
+    ----------
+    source : path, file, DataFrame or str
+        The table, or "us-macro".
+    **options
+        `year`, `sheet`, `columns`, `decimal` and `encoding`, as in `read_transitions`.
 
+    Returns
+    -------
+    MacroTable
+        The series by year, in the source's units.
+
+    Examples
+    --------
     >>> float(read_macro("us-macro").to_frame().loc[1982, "real_gdp_growth_pct"])
     -1.8
     """
@@ -75,6 +108,8 @@ def _parse(grid: Grid, options: Options) -> MacroTable:
     years = read_years(records["year"])
     records["year"].refuse(pd.Index(years).duplicated(), "is a repeated year. Give one row a year.")
     columns = records.unused()
+    for cells in columns.values():
+        cells.refuse_broken()
     series = {name: cells for name, cells in columns.items() if cells.map(is_number, bool).any()}
     if not series:
         raise grid.error("there is no column of numbers beside the years.", records.header)

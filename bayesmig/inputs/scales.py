@@ -160,13 +160,15 @@ def map_rating(label: str, scale: Sequence[str]) -> str | None:
     for candidate in scale:
         if rating_key(candidate) == rating_key(label):
             return candidate
-    grade, grades = agency_grade(label), agency_grades(scale)
+    grade = agency_grade(label)
+    grades = agency_grades(scale)
     if grade is None or not grades:
         return None
-    first, last = grade.first, grade.last
+    first = grade.first
+    last = grade.last
     if grade.sp in _NOTCHED:
         first = last = SP_NOTCHES.index(grade.sp)
-    worst = list(grades)[-1]
+    worst = max(grades, key=grades.__getitem__)
     if grades[worst].sp == "CCC":
         grades[worst] = grades[worst]._replace(last=len(SP_NOTCHES) - 1)
     return next((name for name, g in grades.items() if g.first <= first and last <= g.last), None)

@@ -17,9 +17,19 @@ NO_SEGMENT = "\0"
 
 
 def read_segments(source: Source, **options: Any) -> dict[str, TransitionTable]:
-    """One table for each segment, or for each that `segment` names.
+    """Read a file's segments as separate tables.
 
-    The options are those of `read_transitions`.
+    Parameters
+    ----------
+    source : path, file or DataFrame
+        Matrices, a long table or histories, with a segment column.
+    **options
+        Those of `read_transitions`. `segment` names the segments to read; by default, all.
+
+    Returns
+    -------
+    dict of str to TransitionTable
+        A table for each segment, by its name.
     """
     return read_source(source, _parse_segments, Options.checked(**options))
 

@@ -39,17 +39,26 @@ class TransitionTable:
     Arrays have the shape (period, rating, outcome). A period is one year's cohort or one horizon,
     and the outcomes are the ratings from best to worst, then default, then withdrawal.
 
-    Attributes
+    Parameters
     ----------
-    ratings : Labels from best to worst, without default.
-    rates : Shares of each row as the source gave them, summing to one. An empty row is all zero.
-    counts : Whole numbers of issuers, or None where the source had rates and no row sizes.
-    horizons : The length of each period in years.
-    years : The year in which each period starts, or None.
-    units : What the source held: "counts", "fractions" or "per cent".
-    source, sha256 : The name of the input and the hash of its bytes, for the audit trail.
-    notes : Whatever the reader assumed, dropped or changed.
-    default_labels, withdrawn_labels : The source's own labels for those states.
+    ratings : tuple of str
+        Labels from best to worst, without default.
+    rates : ndarray of float
+        Fractions of each row as the source gave them, summing to one. An empty row is all zero.
+    counts : ndarray of int or None
+        Numbers of issuers, or None where the source had rates and no row sizes.
+    horizons : tuple of float, default (1.0,)
+        The length of each period in years.
+    years : tuple of int, optional
+        The year in which each period starts.
+    units : {"counts", "fractions", "per cent"}, default "counts"
+        What the source held.
+    source, sha256 : str, optional
+        The name of the input and the hash of its bytes, for the audit trail.
+    notes : tuple of str, optional
+        Whatever the reader assumed, dropped or changed.
+    default_labels, withdrawn_labels : tuple of str, optional
+        The source's own labels for those states, which a portfolio may then use too.
     """
 
     ratings: tuple[str, ...]
@@ -77,17 +86,39 @@ class TransitionTable:
 
     @classmethod
     def from_counts(cls, ratings: Sequence[str], counts: ArrayLike, **details: Any) -> Self:
-        """A table of whole counts, shaped (period, rating, outcome)."""
+        """Make a table of whole counts.
+
+        Parameters
+        ----------
+        ratings : sequence of str
+            Labels from best to worst, without default.
+        counts : array_like of int
+            Numbers of issuers, shaped (period, rating, outcome).
+        **details
+            Other fields, such as `horizons` and `years`.
+
+        Returns
+        -------
+        TransitionTable
+            With the rates that the counts give.
+        """
         whole = np.asarray(counts)
         rates = whole / np.maximum(whole.sum(axis=-1, keepdims=True), 1)
         return cls(tuple(ratings), rates, whole, **details)
 
     @property
     def outcomes(self) -> tuple[str, ...]:
+        """The ratings, then "D" for default and "NR" for withdrawal."""
         return (*self.ratings, DEFAULT, WITHDRAWN)
 
     def require_counts(self) -> NDArray[np.int64]:
-        """The counts, or an error that says how to supply the row sizes."""
+        """Give the counts, or raise an `InputError` that says how to supply the row sizes.
+
+        Returns
+        -------
+        ndarray of int
+            Numbers of issuers, shaped (period, rating, outcome).
+        """
         if self.counts is None:
             raise ReadingError(
                 advice(
@@ -105,27 +136,44 @@ class TransitionTable:
         return describe_scale(self.ratings)
 
     def to_frame(self) -> pd.DataFrame:
-        """Counts with the years summed. Rows are ratings; columns are ratings, "D" and "NR".
+        """Lay the counts out as a matrix, with the years summed.
 
-        Different horizons cannot be summed, so if there are several, rows are (horizon, rating).
+        Returns
+        -------
+        DataFrame
+            Numbers of issuers. Rows are ratings; columns are ratings, "D" and "NR". Different
+            horizons cannot be summed, so if there are several, rows are (horizon, rating).
         """
         self.require_counts()
         levels = ["horizon", "from"] if len(set(self.horizons)) > 1 else "from"
         return self.stacked().groupby(level=levels, sort=False).sum()
 
     def stacked(self) -> pd.DataFrame:
-        """Every period's counts, or its rates if there are no counts, in a form that reads back."""
-        index = {"from": np.tile(self.ratings, len(self.horizons))}
-        if set(self.horizons) != {1}:
-            index = {"horizon": np.repeat(self.horizons, len(self.ratings)), **index}
+        """Lay every period out, one above the other, in a form that reads back.
+
+        Returns
+        -------
+        DataFrame
+            Numbers of issuers, or fractions if there are no counts. Rows are (year, horizon,
+            rating), without the levels that say nothing; columns are the outcomes.
+        """
+        levels = []
         if self.years is not None:
-            index = {"year": np.repeat(self.years, len(self.ratings)), **index}
+            levels.append(pd.Index(np.repeat(self.years, len(self.ratings)), name="year"))
+        if set(self.horizons) != {1}:
+            levels.append(pd.Index(np.repeat(self.horizons, len(self.ratings)), name="horizon"))
+        levels.append(pd.Index(np.tile(self.ratings, len(self.horizons)), name="from"))
         values = self.rates if self.counts is None else self.counts
-        frame = pd.DataFrame(np.concatenate(values), columns=list(self.outcomes))
-        return frame.set_index([pd.Index(labels, name=name) for name, labels in index.items()])
+        return pd.DataFrame(np.concatenate(values), columns=list(self.outcomes)).set_index(levels)
 
     def to_letters(self) -> Self:
-        """The table with notches collapsed to letter grades, and CCC to C as one."""
+        """Collapse notches to letter grades, with CCC to C as one.
+
+        Returns
+        -------
+        TransitionTable
+            The counts added up by letter.
+        """
         letters = letter_grades(self.ratings)
         if letters is None:
             raise ReadingError(f"{self.source} is not on an agency's scale, so it has no letters.")
@@ -136,7 +184,20 @@ class TransitionTable:
         return replace(self.regrouped(letters, ratings), notes=(*self.notes, note))
 
     def regrouped(self, labels: Sequence[str], ratings: tuple[str, ...]) -> Self:
-        """The counts on the scale `ratings`, where each of this table's ratings has its label."""
+        """Add the counts up on a coarser scale.
+
+        Parameters
+        ----------
+        labels : sequence of str
+            For each of this table's ratings, the new rating that it belongs to.
+        ratings : tuple of str
+            The new scale, from best to worst.
+
+        Returns
+        -------
+        TransitionTable
+            With the same periods, source and notes.
+        """
         member = np.equal.outer([*labels, DEFAULT, WITHDRAWN], [*ratings, DEFAULT, WITHDRAWN])
         counts = member[:-2, :-2].T @ self.require_counts() @ member
         rates = self.from_counts(ratings, counts, horizons=self.horizons).rates

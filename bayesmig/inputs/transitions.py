@@ -41,7 +41,7 @@ def read_transitions(
     withdrawn_label: Labels | None = None,
     letters: bool = False,
     transpose: bool | None = None,
-    columns: Mapping[str, str] | str | None = None,
+    columns: Mapping[str, str | Sequence[str]] | str | None = None,
     until: date | str | None = None,
     lapse: float | str | None = None,
     date_order: str | None = None,
@@ -56,24 +56,50 @@ def read_transitions(
 
     Parameters
     ----------
-    source : A path, "-" for standard input, an open file, a DataFrame, an array or a bundled name.
-    issuers : Row sizes for a table of rates: a list from best to worst, a mapping by rating, a
-        file of ratings and sizes, or one number for every row.
-    units : "counts", "fractions" or "percent".
-    horizon : The period that the table covers, in years or as "6M". Selects among stacked ones.
-    year : The cohorts to keep: 2008, [2008, 2009] or "2000-2007". Or an undated table's year.
-    segment : The segment to keep, or several, or "all", to be added up.
-    sheet, block : A workbook's sheet, and one of several matrices in it. Numbers start at 1.
-    ratings : The scale from best to worst.
-    default_label, withdrawn_label : Labels for those states, beside the usual ones.
-    letters : Collapse notches to letter grades.
-    transpose : Whether the starting ratings run across the columns.
-    columns : Headings by role, such as {"id": "Obligor", "ignore": "PD"}.
-    until : For histories, the last day observed. By default, the last date in the file.
-    lapse : For histories, the years after which a rating not renewed is withdrawn, or "never".
-    date_order : "dmy", "mdy" or "ymd".
-    decimal : "point" or "comma".
-    encoding : The name of a text encoding.
+    source : path, file, DataFrame, array or str
+        A matrix, a long table or issuer histories; "-" for standard input; or a bundled name.
+    issuers : sequence, mapping, path or int, optional
+        Row sizes for a table of rates: a list from best to worst, a mapping by rating, a file of
+        ratings and sizes, or one number for every row.
+    units : {"counts", "fractions", "percent"}, optional
+        What the cells hold.
+    horizon : float or str, optional
+        The period that the table covers, in years or as "6M". Selects among stacked ones.
+    year : int, str or sequence, optional
+        The cohorts to keep: 2008, [2008, 2009] or "2000-2007". Or an undated table's year.
+    segment : str or sequence of str, optional
+        The segment, agency or kind of rating to keep. Several, or "all", are added up.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    block : int, optional
+        Which of several matrices in a sheet, from 1.
+    ratings : str or sequence, optional
+        The scale from best to worst.
+    default_label, withdrawn_label : str, int or sequence, optional
+        Labels for those states, beside the usual ones.
+    letters : bool, default False
+        Collapse notches to letter grades.
+    transpose : bool, optional
+        Whether the starting ratings run across the columns.
+    columns : mapping or str, optional
+        Headings by role, such as ``{"id": "Obligor", "ignore": ["PD", "Desk"]}``.
+    until : date or str, optional
+        For histories, the last day observed. By default, the last date in the file.
+    lapse : float or str, optional
+        For histories, the years after which a rating not renewed is withdrawn, or "never".
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read 01/02/2020, where no other date settles it.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the numbers leave it open.
+    encoding : str, optional
+        The text encoding, such as "cp1250".
+    **unknown
+        Refused, with the name of the nearest option.
+
+    Returns
+    -------
+    TransitionTable
+        Rates as fractions, and counts if there are row sizes, shaped (period, rating, outcome).
 
     Examples
     --------
@@ -85,7 +111,20 @@ def read_transitions(
 
 
 def read_adjustments(source: Source, **options: Any) -> pd.DataFrame:
-    """Every row that `read_transitions` drops or changes, where its notes name the first few."""
+    """List every row that `read_transitions` drops or changes. Its notes name the first few.
+
+    Parameters
+    ----------
+    source : path, file, DataFrame, array or str
+        As for `read_transitions`.
+    **options
+        Those of `read_transitions`.
+
+    Returns
+    -------
+    DataFrame
+        The `action` taken and the `record` as it stood, indexed by row in the source.
+    """
 
     def adjustments(grid: Grid, checked: Options) -> pd.DataFrame:
         parse_transitions(grid, checked)

@@ -1,4 +1,5 @@
 import inspect
+import io
 import json
 import os
 import subprocess
@@ -6,12 +7,16 @@ import sys
 from dataclasses import fields
 from importlib.metadata import version
 
+import numpy as np
+import pandas as pd
 import pytest
 import typer
 from typer.testing import CliRunner
 
 from bayesmig import read_transitions
 from bayesmig.cli import main
+from bayesmig.cli.portfolio_options import reads_book
+from bayesmig.cli.read import read
 from bayesmig.cli.reading import OPTIONS, takes_source
 from bayesmig.inputs.options import Options
 
@@ -110,3 +115,115 @@ def test_a_legacy_code_page_does_not_stop_the_output():
 
 def test_the_version(command):
     assert command("--version").out == f"bayesmig {version('bayesmig')}\n"
+
+
+TAPE = "id,rating,ead,lgd,maturity\nL1,BB,100,45%,2\nL2,A,50,40%,3\n"
+KINDS = {
+    "portfolio": (TAPE, "positions", {"exposure": 150, "obligors": 2, "ratings": ["A", "BB"]}),
+    "quotes": (
+        "id,rating,maturity,spread_bp\nk1,A,5,70\nk2,BBB,7,140\n",
+        "quotes",
+        {"quoted": "spreads"},
+    ),
+    "curve": (
+        "year,zero rate (% continuous)\n1,2\n5,4\n",
+        "zero_rates",
+        {"maturities": [1, 5], "zero_rates": [0.02, 0.04]},
+    ),
+    "rating-curves": (
+        "rating,1,2\nA,3.5,4\nBB,5.5,6\n",
+        "zero_rates",
+        {"ratings": ["A", "BB"], "maturities": [1, 2]},
+    ),
+    "macro": (
+        "year,unemployment rate\n2021,6.1\n2022,\n2023,5.5\n",
+        "series",
+        {"series": {"unemployment rate": [6.1, None, 5.5]}},
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_is_told_shown_written_and_read_back(run, tmp_path, kind):
+    content, figures, facts = KINDS[kind]
+    (tmp_path / "any.csv").write_text(content)
+    result = json.loads(run("any.csv", "--json")[1])
+    assert result["kind"] == kind
+    assert {name: result[name] for name in facts} == facts
+    status, out, _ = run("any.csv", "--out", "again.csv")
+    assert status == 0
+    assert kind.replace("-", " ") in out.splitlines()[1]
+    again = json.loads(run("again.csv", "--json")[1])
+    assert again["kind"] == kind
+    if figures == "zero_rates":
+        assert np.array(again[figures]) == pytest.approx(np.array(result[figures]))
+    else:
+        assert again[figures] == result[figures]
+
+
+def test_bundled_names_of_every_kind(run):
+    names = {"example-book": "portfolio", "spreads-2004": "quotes", "treasury-2004": "curve"}
+    for name, kind in {**names, "us-macro": "macro", "sp-annual": "activity"}.items():
+        assert json.loads(run(name, "--json")[1])["kind"] == kind
+
+
+def test_a_grid_is_spreads_by_its_title_its_size_or_the_users_word(run, tmp_path):
+    for content, arguments in [
+        ("Spreads in %\nrating,1,2\nA,0.5,0.6\nBB,2.5,3\n", []),
+        ("rating,1,2\nA,50,60\nBB,250,300\n", []),
+        ("rating,1,2\nA,0.5,0.6\nBB,2.5,3\n", ["--kind", "quotes", "--units", "percent"]),
+    ]:
+        (tmp_path / "grid.csv").write_text(content)
+        quotes = json.loads(run("grid.csv", "--json", *arguments)[1])["quotes"]
+        assert [quote["spread_bp"] for quote in quotes] == [50, 60, 250, 300]
+
+
+def test_a_tape_on_several_dates_is_a_history(run, tmp_path):
+    rows = [
+        f"{id_},{day},{r},100,0.4,3"
+        for id_, r in ("1A", "2B")
+        for day in ("2020-12-31", "2021-12-31")
+    ]
+    (tmp_path / "tape.csv").write_text("\n".join(["id,reporting date,rating,ead,lgd,ttm", *rows]))
+    assert json.loads(run("tape.csv", "--json")[1])["kind"] == "transitions"
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "message"),
+    [
+        (TAPE.replace("lgd", "Verlust"), [], "no lgd column"),
+        (TAPE.replace("ead", "Betrag"), [], "no exposure column"),
+        ("Land,date,rating\nX,2020-01-01,A\n", [], "no id column"),
+        ("year,issuers,upgrades,defaults\n2020,900,5,1\n", [], "no downgrades column"),
+        ("rating,maturity,Aufschlag\nA,5,70\n", [], "spread"),
+        ("Dear all,\nthe table follows.\n", [], "--kind names one"),
+        (TAPE, ["--kind", "macro"], "no year column"),
+        (TAPE, ["--kind", "tape"], "--kind must be one of"),
+        (TAPE, ["--issuers", "5"], "holds a portfolio, so --issuers does not apply"),
+        (INVENTED, ["--frequency", "2"], "holds transitions, so --frequency does not apply"),
+    ],
+)
+def test_a_refusal_names_what_is_missing(run, tmp_path, content, arguments, message):
+    (tmp_path / "any.csv").write_text(content)
+    status, _, err = run("any.csv", *arguments)
+    assert status == 2
+    assert message in " ".join(err.split())
+
+
+def test_each_reader_gets_its_options(run, tmp_path):
+    (tmp_path / "dated.csv").write_text(TAPE.replace(",2\n", ",2027-12-31\n").replace("ead", "x"))
+    shown = run("dated.csv", "--date", "2025-12-31", "--columns", "exposure=x", "--json")[1]
+    assert json.loads(shown)["positions"][0]["maturity"] == pytest.approx(2, abs=0.002)
+    (tmp_path / "curve.csv").write_text("tenor,rate\n1Y,5%\n2Y,5%\n")
+    shown = run("curve.csv", "--curve-kind", "zero", "--curve-compounding", "annual", "--json")[1]
+    assert json.loads(shown)["discount_factors"] == pytest.approx([1 / 1.05, 1 / 1.05**2])
+    assert {each.name for each in reads_book.options} <= set(inspect.signature(read).parameters)
+
+
+def test_a_workbook_shows_its_transitions_unless_another_kind_is_asked_for(run, tmp_path):
+    with pd.ExcelWriter(tmp_path / "pack.xlsx") as writer:
+        for title, content in {"Loans": TAPE, "Matrix": INVENTED}.items():
+            pd.read_csv(io.StringIO(content)).to_excel(writer, sheet_name=title, index=False)
+    assert "[Matrix]" in run("pack.xlsx")[1]
+    for arguments in (["--kind", "portfolio"], ["--sheet", "Loans"], ["--date", "2025-12-31"]):
+        assert "[Loans]" in run("pack.xlsx", *arguments)[1]

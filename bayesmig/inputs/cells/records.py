@@ -147,7 +147,7 @@ def missing_roles(
         for header, roles in roles_in(grid, shape.aliases, chosen).items():
             missing = [role for role in shape.required if role not in roles]
             found = len(shape.required) - len(missing)
-            if missing and found >= max(2, len(missing)):
+            if missing and found >= 2 and found > len(missing):
                 cause = _lack(grid.row(header), shape.kind, missing, chosen)
                 errors.append((len(missing), NotATableError(grid.located(cause, header), found)))
     if not errors:

@@ -18,7 +18,7 @@ from bayesmig.inputs.text import heading_key
 _PARTY = "(issuer|obligor|customer|client|company|firm|entity|borrower|counterparty|cpty|debtor)"
 _PARTY_ID = f"{_PARTY}(id|no|nr|number|code|key|identifier)"
 _NOT_A_PAIR = "(?!from|to|start|end|old|new|prev|prior|initial|final|next|begin)"
-_NOT_THE_RECORDS = "(?!maturity|birth|dateofbirth|redemption)"
+_NOT_THE_RECORDS = "(?!maturity|redemption|orig|disburs|birth|dateofbirth)"
 ALIASES = {
     "id": [
         _PARTY_ID,

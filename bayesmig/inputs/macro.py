@@ -1,6 +1,8 @@
 """Yearly macroeconomic series."""
 
+import re
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,10 @@ from bayesmig.inputs.text import listing
 
 ALIASES = {"year": [*KEY_ALIASES["year"], "(observation)?date"]}
 OPTIONS = ("year", "sheet", "columns", "decimal", "encoding")
+_NEGATIVE = re.compile(r"\((?P<bracketed>[\d.,' ]+%?)\)|(?P<trailing>[\d.,' ]+%?)-")
+_WITH_UNIT = re.compile(
+    r"(?P<before>[$€£¥]?) ?(?P<number>[-+]?[\d.,' ]*\d) ?(?P<after>[^\d\s]{0,5})"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,9 +113,7 @@ def _parse(grid: Grid, options: Options) -> MacroTable:
     records = records.without_totals("year")
     years = read_years(records["year"])
     records["year"].refuse(pd.Index(years).duplicated(), "is a repeated year. Give one row a year.")
-    columns = records.unused()
-    for cells in columns.values():
-        cells.refuse_broken()
+    columns = {name: _as_plain_numbers(name, cells) for name, cells in records.unused().items()}
     series = {name: cells for name, cells in columns.items() if cells.map(is_number, bool).any()}
     if not series:
         raise grid.error("there is no column of numbers beside the years.", records.header)
@@ -123,8 +127,35 @@ def _parse(grid: Grid, options: Options) -> MacroTable:
     )
 
 
+def _as_plain_numbers(heading: str, cells: Cells) -> Cells:
+    """The cells without a unit that all of them bear, and with (1.8) and 1.8- as -1.8."""
+    cells.refuse_broken()
+    given = cells[~cells.map(_is_gap, bool)]
+    texts = list(map(_with_leading_minus, given.texts))
+    found = [match for match in map(_WITH_UNIT.fullmatch, texts) if match]
+    units = {match["before"] + match["after"] for match in found}
+    if len(found) == len(texts) and len(units) == 1 and not any(map(is_number, texts)):
+        texts = [match["number"] for match in found]
+        cells.grid.note(f"The unit {units.pop()!r} was taken off the figures of {heading}.")
+    changed = given.texts != np.array(texts, dtype=object)
+    if changed.any():
+        cells.grid.write(
+            given.rows[changed], given.columns[changed], list(compress(texts, changed))
+        )
+    return cells.grid.cells(cells.rows, cells.columns)
+
+
+def _with_leading_minus(text: str) -> str:
+    negative = _NEGATIVE.fullmatch(text)
+    return f"-{negative['bracketed'] or negative['trailing']}" if negative else text
+
+
+def _is_gap(text: str) -> bool:
+    return is_missing(text) or is_dash(text) or text in (".", "..")
+
+
 def _with_gaps(cells: Cells, options: Options) -> NDArray[np.float64]:
-    absent = cells.map(lambda text: is_missing(text) or is_dash(text) or text in (".", ".."), bool)
+    absent = cells.map(_is_gap, bool)
     values = np.full(len(cells), np.nan)
     values[~absent] = read_numbers(cells[~absent], options.decimal)
     return values

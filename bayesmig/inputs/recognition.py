@@ -12,7 +12,7 @@ from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.numbers import is_number, parse_number
 from bayesmig.inputs.cells.records import find_records, match_headings, roles_in, row_text
 from bayesmig.inputs.histories.columns import HISTORIES
-from bayesmig.inputs.scales import agency_grade
+from bayesmig.inputs.scales import agency_grade, is_default
 from bayesmig.markov.tenors import parse_years
 
 
@@ -85,6 +85,8 @@ def _kinds_of_grid(grid: Grid) -> list[Kind]:
     texts = [text for row in rows for text in grid.row(row) if text]
     numbers = [text for text in texts if is_number(text)]
     if not _has_grades(grid, rows) or len(numbers) < 0.3 * len(texts):
+        return []
+    if any(_has_grades(grid, [row]) and any(map(is_default, grid.row(row))) for row in rows):
         return []
     says_spreads = any(_SAYS_SPREADS.search(row_text(grid, row)) for row in rows)
     sizes = np.nan_to_num([parse_number(text) for text in numbers])

@@ -267,6 +267,8 @@ def test_titles_that_do_not_make_money_of_a_matrix(read):
 
 def test_a_matrix_with_a_header_and_no_labels(read):
     content = "A,BB,Def\n0.9,0.08,0.02\n0.1,0.7,0.2\n"
+    with_sizes = "from,issuers,A,BB,Def\n,200,0.9,0.08,0.02\n,50,0.1,0.7,0.2\n"
+    assert read(with_sizes).counts.tolist() == [[[180, 16, 4, 0], [5, 35, 10, 0]]]
     for same in (content, content + "0,0,1\n"):
         table = read(same)
         assert table.ratings == ("A", "BB")

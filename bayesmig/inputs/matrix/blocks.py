@@ -13,11 +13,10 @@ from bayesmig.inputs.cells.ratings import loose_key
 from bayesmig.inputs.cells.records import (
     FOOTNOTE,
     MAX_TITLE_ROWS,
-    is_total,
     match_headings,
     row_text,
 )
-from bayesmig.inputs.matrix.flows import KEY_ALIASES, SIZE
+from bayesmig.inputs.matrix.flows import KEY_ALIASES, is_margin
 from bayesmig.inputs.matrix.headers import Key, label_column, supply_header, supply_labels
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.table import MAX_GRADES
@@ -128,7 +127,7 @@ def _kind(
         return "header"
     if filled and all(_BRACKETED.fullmatch(text) or text == "-" for text in filled) and values:
         return "deviations"
-    if label and key(label) in {key(header[c]) for c in states} and not _is_margin(label):
+    if label and key(label) in {key(header[c]) for c in states} and not is_margin(label):
         # In pasted text, "A rating is withdrawn when..." also starts with a rating.
         is_prose = grid.container == "spaced" and sum(map(is_number, values)) < len(values) / 2
         return "title" if is_prose or (grid.container == "spaced" and len(filled) == 1) else "data"
@@ -138,13 +137,9 @@ def _kind(
         return "title"
     if not label and block.rows and all(re.match(r"-|[0.,%]+$", text) for text in values):
         return "deviations"  # Excel turns (7.2) into -7.2
-    if any(map(_is_margin, filled)) and (not label or _is_margin(label)):
+    if any(map(is_margin, filled)) and (not label or is_margin(label)):
         return "total"
     return "deviations" if _DEVIATION.fullmatch(heading_key(label)) else "data"
-
-
-def _is_margin(label: str) -> bool:
-    return is_total(label) or bool(re.fullmatch(SIZE, heading_key(label)))
 
 
 def _is_remark(text: str) -> bool:

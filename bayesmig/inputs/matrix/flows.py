@@ -16,7 +16,7 @@ from bayesmig.inputs.cells.grid import Cells, Grid
 from bayesmig.inputs.cells.periods import horizons_in_title, unit_in_heading
 from bayesmig.inputs.cells.records import is_total
 from bayesmig.inputs.options import Options
-from bayesmig.inputs.text import listing, quoted
+from bayesmig.inputs.text import heading_key, listing, quoted
 from bayesmig.markov.tenors import parse_years
 
 SEGMENT = r"segment|sector|region|industry|portfolio|country|group|assetclass|agency|cra|book"
@@ -81,6 +81,11 @@ class Flows:
         cells = {name: part[keep] for name, part in self.cells.items()}
         unused = tuple(part[keep] for part in self.unused)
         return replace(self, keys=self.keys[keep], unused=unused, **cells)
+
+
+def is_margin(label: str) -> bool:
+    """Whether a label is that of a total or a number of issuers."""
+    return is_total(label) or bool(re.fullmatch(SIZE, heading_key(label)))
 
 
 def read_keys(columns: Mapping[str, Cells], headings: Mapping[str, str], size: int) -> pd.DataFrame:

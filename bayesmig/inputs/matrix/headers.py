@@ -12,7 +12,7 @@ from bayesmig.inputs.cells.grid import Grid, NotATableError
 from bayesmig.inputs.cells.numbers import is_dash, is_missing, is_number, parse_number
 from bayesmig.inputs.cells.ratings import exit_state
 from bayesmig.inputs.cells.records import match_headings
-from bayesmig.inputs.matrix.flows import KEY_ALIASES
+from bayesmig.inputs.matrix.flows import KEY_ALIASES, is_margin
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.scales import agency_grade, is_moodys
 from bayesmig.inputs.table import DEFAULT, WITHDRAWN
@@ -124,12 +124,18 @@ def supply_header(grid: Grid, rows: Sequence[int], options: Options) -> tuple[in
 
 def supply_labels(grid: Grid, header: int, rows: Sequence[int], options: Options) -> int | None:
     """Give bare rows the labels in their header, outside the cells in use. Returns that column."""
-    used = np.flatnonzero(grid.codes[header]).tolist()
-    labels = grid.cells(header, used).texts.tolist()
-    exits = [exit_state(label, options) for label in labels]
-    if DEFAULT not in exits or exits[0] is not None:
+    headings = grid.row(header)
+    if not any(exit_state(text, options) == DEFAULT for text in headings if text):
         return None
-    body = list(takewhile(lambda row: _has_only_numbers(grid, row, used), rows))
+    headed = np.flatnonzero(grid.codes[header]).tolist()
+    body = list(takewhile(lambda row: _has_only_numbers(grid, row, headed), rows))
+    used = [
+        column
+        for column in headed
+        if grid.codes[body, column].any() and not is_margin(headings[column])
+    ]
+    labels = [headings[column] for column in used]
+    exits = [exit_state(label, options) for label in labels]
     grades = exits.count(None)
     if any(exits[:grades]) or not 2 <= grades <= len(body) <= len(labels):
         return None

@@ -163,6 +163,7 @@ def test_a_row_with_only_an_outlook_changes_nothing(read):
     assert moves(table) == PLAIN
     assert has_note(table, "the one in force stands: rows 6, 7, 8")
     asks(read, content + "k1,2018-09-01,,\n", "cell C6: an empty cell is not a rating. Write NR")
+    asks(read, "id,date,rating,outlook\nk1,2018-09-01,,Stable\n", "'rating' is empty")
     withdrawn = with_column("action", *["New"] * 4) + "k1,2019-09-01,,Withdrawn\n"
     asks(read, withdrawn, "withdrawn=action")
     assert moves(read(withdrawn, columns="withdrawn=action")) == {("A", "NR"): 1, ("B", "D"): 1}
@@ -208,6 +209,11 @@ def test_nothing_is_made_up_between_snapshots(read, day):
     gap = read(snapshots(*(f"{year}-{day}" for year in (2018, 2019, 2021))))
     assert moves(gap) == {("A", "A"): 1, ("A", "B"): 1, ("B", "B"): 1}
     assert has_note(gap, "lack a snapshot")
+
+
+def test_nor_after_the_last_snapshot(read):
+    quarterly = snapshots("2023-06-30", "2023-09-30")
+    asks(read, quarterly, "to 2023-09-30, which does not cover 1 year", until="2024-12-31")
 
 
 ACTIONS = "ID,When,From,To\nk1,2018-01-01,A,A\nk2,2018-01-01,B,B\nk3,2018-01-01,B,B\n"

@@ -18,6 +18,7 @@ _DAY = np.timedelta64(1, "D")
 # A file that ends on the last business day of December covers the year.
 _YEAR_END_GRACE = 4 * _DAY
 _DAYS_OFF_ANNIVERSARY = 20
+_LONGEST_QUARTER = 95 * _DAY
 # Years in a row without a record. Any history may have the first; none has more than the second.
 _ORDINARY_SILENCE = 10
 _LONGEST_SILENCE = 30
@@ -80,6 +81,15 @@ def _anniversaries(dates: Dates, until: np.datetime64) -> Bounds:
     # A cohort formed in December is the next year's.
     years = _year_of(dates[0] + 31 * _DAY) + numbers
     return Bounds(days[days <= until], years[days <= until], follows_snapshots=True)
+
+
+def within_snapshots(grid: Grid, until: np.datetime64, snapshots: Dates) -> np.datetime64:
+    """Monthly or quarterly snapshots show nothing of the time after the next one was due."""
+    gaps = np.diff(snapshots)
+    if not len(gaps) or gaps.max() > _LONGEST_QUARTER or until <= snapshots[-1] + gaps.max():
+        return until
+    grid.note(f"Observation ends with the last snapshot, on {snapshots[-1]}.")
+    return snapshots[-1]
 
 
 def between_snapshots(grid: Grid, bounds: Bounds, snapshots: Dates) -> NDArray[np.bool_]:

@@ -97,6 +97,8 @@ def rows_without_rating(records: Records) -> NDArray[np.bool_]:
         return blank
     remarks = [cells for name, cells in records.unused().items() if _NAMES_A_REMARK.search(name)]
     remarks += [records[role] for role in ("default", "withdrawn") if role in records]
+    if blank.all():
+        raise records.grid.error(f"the column {records.heading('rating')!r} is empty.")
     unexplained = blank.copy()
     for cells in remarks:
         unexplained &= is_unstated(cells)

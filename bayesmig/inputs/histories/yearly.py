@@ -16,10 +16,11 @@ from bayesmig.inputs.histories.bounds import (
     cohort_bounds,
     note_quiet_years,
     too_short,
+    within_snapshots,
     yearly_dates,
 )
 from bayesmig.inputs.histories.cohorts import Events, count_cohorts, run_ends
-from bayesmig.inputs.histories.columns import ask_about_unused, explain_no_defaults
+from bayesmig.inputs.histories.columns import ask_about_unused, explain_no_defaults, is_unstated
 from bayesmig.inputs.histories.events import read_events
 from bayesmig.inputs.histories.lapses import end_dates, last_ended, snapshot_dates, with_lapses
 from bayesmig.inputs.histories.series import Series, read_series
@@ -42,7 +43,8 @@ def cohort_table(records: Records, options: Options) -> TransitionTable:
     records = series.records
     ask_about_unused(records, options)
     ratings, events = read_events(series, options)
-    if run_ends(events.issuer).all() and "end" not in records:
+    has_ends = "end" in records and not is_unstated(records["end"]).all()
+    if run_ends(events.issuer).all() and not has_ends:
         raise grid.error(
             f"no value of {records.heading('id')!r} has a second date, so there is no history. "
             + advice("If another column identifies the issuer, give {--columns} id=HEADING.")
@@ -67,6 +69,8 @@ def _yearly_counts(
     yearly = yearly_dates(events, n) if ends is None else None
     first = events.day.min()
     until = _last_day_observed(series, events, ends, options)
+    if snapshots is not None:
+        until = within_snapshots(grid, until, snapshots)
     bounds = cohort_bounds(first, until, yearly, step, options)
     if len(bounds.days) < 2:
         raise grid.error(too_short(first, until, step, is_snapshots=snapshots is not None))

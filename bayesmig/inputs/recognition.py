@@ -10,7 +10,8 @@ import numpy as np
 from bayesmig.errors import InputError
 from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.numbers import is_number, parse_number
-from bayesmig.inputs.cells.records import find_records, match_headings, roles_in, row_text
+from bayesmig.inputs.cells.records import find_records, match_headings, row_text
+from bayesmig.inputs.cells.shapes import roles_in
 from bayesmig.inputs.histories.columns import HISTORIES
 from bayesmig.inputs.scales import agency_grade, is_default
 from bayesmig.markov.tenors import parse_years

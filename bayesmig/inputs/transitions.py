@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells.grid import Grid, NotATableError
-from bayesmig.inputs.cells.records import missing_roles, row_text
+from bayesmig.inputs.cells.records import row_text
+from bayesmig.inputs.cells.shapes import missing_roles
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.histories.columns import HISTORIES, find_histories

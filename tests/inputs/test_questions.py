@@ -114,6 +114,15 @@ def test_an_exit_in_another_column(read, heading, cells, role, outcome):
     assert moves(read(content, columns={"ignore": heading})) == PLAIN
 
 
+def test_a_status_that_is_not_understood_is_named(read):
+    content = with_column("status", "Active", "Workout", "Active", "Active")
+    table = read(content, columns="default=status")
+    assert moves(table) == PLAIN
+    assert has_note(table, "these end no rating: Active, Workout")
+    told = read(content, columns="default=status", default_label="Workout")
+    assert moves(told) == {("A", "D"): 1, ("B", "D"): 1}
+
+
 def test_a_second_rating_or_identifier(read):
     rated = with_column("agency rating", "A", "A", "B", "D")
     asks(read, rated, "both 'rating' and 'agency rating' could be the rating column")
@@ -280,6 +289,14 @@ def test_a_matrix_with_a_header_and_no_labels(read):
         assert table.ratings == ("A", "BB")
         assert table.rates[0] == pytest.approx(np.array([[0.9, 0.08, 0.02, 0], [0.1, 0.7, 0.2, 0]]))
     asks(read, "A,BB,Def\n0.1,0.7,0.2\n0.9,0.08,0.02\n", "not a transition table")
+
+
+def test_quarterly_periods_are_not_years(read):
+    content = "period,from,to\n2023-03-31,A,A\n2023-03-31,B,B\n2023-06-30,A,A\n2023-06-30,B,D\n"
+    assert asks(read, content, "several dates in one year") == ("horizon",)
+    table = read(content, horizon="3M")
+    assert table.horizons == (0.25,)
+    assert moves(table) == {("A", "A"): 2, ("B", "B"): 1, ("B", "D"): 1}
 
 
 def test_horizons_in_months(read):

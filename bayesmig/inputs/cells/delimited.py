@@ -14,7 +14,7 @@ from bayesmig.inputs.cells.numbers import is_number
 from bayesmig.inputs.scales import agency_grade
 from bayesmig.inputs.text import clean
 
-# Markdown's fences and rules, and the line that tells Excel the separator.
+# Markdown's fences and lines, and the line that tells Excel the separator.
 _DECORATION = re.compile(r"\s*(```\w*|sep=.|[|+: ]*[-=]{3}[-=|+: ]*)\s*")
 # Words that stay together in text that has only spaces between its cells.
 _ITEM = re.compile(r"(?i)(?:paid off|not rated|\S+)(?: ?/ \S+| ?%| \((?:high|low|other|%)\))*")

@@ -3,14 +3,13 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesmig.errors import InputError
 from bayesmig.inputs.advice import advice
-from bayesmig.inputs.cells.grid import BLANK, Cells, Grid, NotATableError
+from bayesmig.inputs.cells.grid import BLANK, Cells, Grid
 from bayesmig.inputs.cells.grid import MAX_TITLE_ROWS as MAX_TITLE_ROWS
 from bayesmig.inputs.cells.numbers import is_missing
 from bayesmig.inputs.options import is_ignore
@@ -77,14 +76,6 @@ class Records:
             self.grid.note(f"Columns not used: {listing(unused)}.")
 
 
-class Shape(NamedTuple):
-    """A kind of table, as in "issuer histories", and the roles that it cannot do without."""
-
-    kind: str
-    aliases: Aliases
-    required: Sequence[str]
-
-
 def is_total(label: str) -> bool:
     return bool(TOTAL.fullmatch(heading_key(label)))
 
@@ -103,7 +94,7 @@ def find_records(
     """
     required = list(required)
     unmerged = grid.with_merges_filled() if grid.merged else grid
-    for header in _possible_headers(unmerged):
+    for header in possible_headers(unmerged):
         matches = match_headings(unmerged.row(header), aliases, chosen)
         if all(role in matches for role in required):
             if grid.merged:
@@ -115,7 +106,7 @@ def find_records(
     return None
 
 
-def _possible_headers(grid: Grid) -> list[int]:
+def possible_headers(grid: Grid) -> list[int]:
     if grid.container != "spaced":
         return grid.top_rows()
     # In pasted text, a title such as "Counts from 2000 to 2020" splits into headings too.
@@ -128,53 +119,6 @@ def _adopt_merges(grid: Grid, unmerged: Grid, header: int) -> None:
     grid.codes = unmerged.codes
     grid.copies = unmerged.copies
     grid.merged = []
-
-
-def roles_in(grid: Grid, aliases: Aliases, chosen: Mapping[str, str]) -> dict[int, set[str]]:
-    """For each row that may be the header, the roles that it has headings for."""
-    return {
-        header: set(match_headings(grid.row(header), aliases, chosen))
-        for header in _possible_headers(grid)
-    }
-
-
-def missing_roles(
-    grid: Grid, shapes: Iterable[Shape], chosen: Mapping[str, str]
-) -> NotATableError | None:
-    """An error that names what the likeliest shape lacks, if any has most of its headings."""
-    errors = []
-    for shape in shapes:
-        for header, roles in roles_in(grid, shape.aliases, chosen).items():
-            missing = [role for role in shape.required if role not in roles]
-            found = len(shape.required) - len(missing)
-            if missing and found >= 2 and found > len(missing):
-                cause = _lack(grid.row(header), shape.kind, missing, chosen)
-                errors.append((len(missing), NotATableError(grid.located(cause, header), found)))
-    if not errors:
-        return None
-    fewest = min(lacking for lacking, _ in errors)
-    nearest = [error for lacking, error in errors if lacking == fewest]
-    return max(nearest, key=lambda error: error.likeness)
-
-
-def _lack(headings: list[str], kind: str, missing: list[str], chosen: Mapping[str, str]) -> str:
-    among = listing(filter(None, headings), 12)
-    for role in missing:
-        if role in chosen:
-            return advice(
-                "{--columns} {role}={heading} does not fit: the heading is not among {among}.",
-                role=role,
-                heading=chosen[role],
-                among=among,
-            )
-    return advice(
-        "this looks like {kind}, but there is no {roles} column among {among}. "
-        "Name it with {--columns} {pairs}.",
-        kind=kind,
-        roles=" or ".join(missing),
-        among=among,
-        pairs=",".join(f"{role}=HEADING" for role in missing),
-    )
 
 
 def match_headings(
@@ -256,7 +200,8 @@ def _body(grid: Grid, header: int, rows: NDArray[np.intp], needed: list[int]) ->
         empty = np.logical_and.reduce([grid.cells(rows, c).map(is_missing, bool) for c in needed])
         skipped |= empty
     grid.report(rows[skipped], "Skipped as a heading, remark or total")
-    rows, filled = rows[~skipped], filled[~skipped]
+    rows = rows[~skipped]
+    filled = filled[~skipped]
     if not len(rows):
         raise grid.error("there are no rows under this header.", header)
     if grid.container in ("delimited", "spaced"):

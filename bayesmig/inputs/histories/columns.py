@@ -10,7 +10,8 @@ from bayesmig.inputs.cells.flags import ask_about_exits
 from bayesmig.inputs.cells.grid import Cells, Grid
 from bayesmig.inputs.cells.numbers import is_dash, is_missing
 from bayesmig.inputs.cells.ratings import loose_key
-from bayesmig.inputs.cells.records import Records, Shape, doubled_role, find_records
+from bayesmig.inputs.cells.records import Records, doubled_role, find_records
+from bayesmig.inputs.cells.shapes import Shape
 from bayesmig.inputs.matrix.flows import SEGMENT
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.text import heading_key

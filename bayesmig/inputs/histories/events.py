@@ -1,7 +1,10 @@
 """The rows of an issuer history as events: in order, and one a day."""
 
+import re
+
 import numpy as np
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.dates import Dates, read_dates
 from bayesmig.inputs.cells.flags import EXIT_ROLES, NO, marked_exits
 from bayesmig.inputs.cells.grid import Cells, Grid
@@ -12,6 +15,7 @@ from bayesmig.inputs.histories.columns import is_unstated, rows_without_rating
 from bayesmig.inputs.histories.series import Series
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.table import DEFAULT, WITHDRAWN
+from bayesmig.inputs.text import listing
 
 NEVER = np.datetime64("9999-12-31")
 _UNCHANGED = -1
@@ -60,8 +64,15 @@ def _marked(records: Records, role: str, events: Events, n: int, options: Option
     cells.refuse_broken()
     exits = marked_exits(cells, EXIT_ROLES[role], options)
     is_marked = exits.astype(bool)
-    if is_marked.any() or set(map(str.lower, cells[~cells.blank].distinct())) <= NO:
+    has_dates = any(re.search(r"\d", text) and text not in NO for text in cells.distinct())
+    if is_marked.any() or not has_dates:
         time = np.where(is_marked, events.time, NEVER)
+        others = cells[~is_marked & ~is_unstated(cells)].distinct()
+        if words := [text for text in others if text.lower() not in NO]:
+            records.grid.note(
+                f"Under {records.heading(role)!r}, these end no rating: {listing(words)}. "
+                + advice("{--default-label} and {--withdrawn-label} name those that do.")
+            )
     else:
         time = optional_dates(cells, options)
         exits[:] = EXIT_ROLES[role]

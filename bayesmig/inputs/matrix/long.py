@@ -12,7 +12,8 @@ from bayesmig.inputs.cells.grid import Cells, Grid
 from bayesmig.inputs.cells.numbers import is_number
 from bayesmig.inputs.cells.rating_types import has_rating_types, which_type
 from bayesmig.inputs.cells.ratings import exit_state
-from bayesmig.inputs.cells.records import Records, Shape, find_records
+from bayesmig.inputs.cells.records import Records, find_records
+from bayesmig.inputs.cells.shapes import Shape
 from bayesmig.inputs.matrix.flows import KEY_ALIASES, SIZE, Flows, filled_down, read_keys
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.table import DEFAULT
@@ -62,6 +63,8 @@ def _flows(records: Records, options: Options) -> Flows:
         {role: records.heading(role) for role in roles},
         len(records.rows),
     )
+    if "year" in records and "horizon" not in records and options.horizon is None:
+        _ask_about_short_periods(records, years=keys["year"].nunique())
     for heading, cells in records.unused().items():
         if has_rating_types(heading, cells):
             raise which_type(records, heading, "segment")
@@ -71,6 +74,17 @@ def _flows(records: Records, options: Options) -> Flows:
         flows = _one_issuer_a_row(records, keys, options)
     records.note_unused()
     return flows
+
+
+def _ask_about_short_periods(records: Records, years: int) -> None:
+    """Several dates in a year may be those of quarterly or monthly cohorts."""
+    if sum(map(is_date, records["year"].distinct())) > years:
+        cause = advice(
+            "{heading!r} has several dates in one year, so a row may cover less than a year. "
+            "Give its length with {--horizon}, such as 3M or 1.",
+            heading=records.heading("year"),
+        )
+        raise records.grid.error(cause, records.header)
 
 
 def _stated_flows(records: Records, keys: pd.DataFrame, options: Options) -> Flows:

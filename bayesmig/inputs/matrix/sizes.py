@@ -77,9 +77,11 @@ def _listed_sizes(grid: Grid, options: Options) -> pd.Series:
     rows = grid.filled_rows()
     columns = np.flatnonzero(grid.codes.any(axis=0))
     if len(columns) == 2:
-        names, sizes = (grid.cells(rows, column) for column in columns)
+        names = grid.cells(rows, columns[0])
+        sizes = grid.cells(rows, columns[1])
     elif len(rows) == 2:
-        names, sizes = (grid.cells(row, columns) for row in rows)
+        names = grid.cells(rows[0], columns)
+        sizes = grid.cells(rows[1], columns)
     else:
         raise grid.error("expected two columns: the rating, and its number of issuers.")
     start = int(sizes.map(is_number, bool).argmax())

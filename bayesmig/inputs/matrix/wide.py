@@ -145,34 +145,37 @@ def _columns(
     grades = [column for column in states if not exit_state(header[column], options)]
     for column in sorted(set(range(width)) - {*states, *roles.values(), block.column}):
         heading = header[column]
-        texts = grid.cells(block.rows, column).texts.tolist()
-        values = [text for text in texts if not is_dash(text)]
+        values = [text for text in grid.cells(block.rows, column).texts if not is_dash(text)]
         is_among_grades = min(grades, default=width) < column < max(grades, default=0)
         is_numbered = numbered_order([*(key(header[c]) for c in grades), key(heading)])
         if heading and (is_among_grades or is_numbered) and all(map(is_number, values)):
             states.append(column)  # a grade that nobody starts in
-        elif not any(map(is_number, values)) or _is_row_number(texts):
-            if heading or values:
-                grid.note(f"Column not used: {heading or grid.address(block.header, column)}.")
-        elif heading:
-            raise grid.error(
-                advice(
-                    "{shown} is an unknown rating or heading. Say what it is with "
-                    "{--default-label}, {--withdrawn-label}, {--ratings}, {--columns} "
-                    "size={heading} or {--columns} ignore={heading}.",
-                    shown=quoted(heading),
-                    heading=heading,
-                ),
-                block.header,
-                column,
-            )
         else:
-            raise grid.error(
-                "this number has no heading above it. Is there a separator inside a number?",
-                block.rows[list(map(is_number, texts)).index(True)],
-                column,
-            )
+            _pass_over(grid, block, column)
     return sorted(states), roles
+
+
+def _pass_over(grid: Grid, block: Block, column: int) -> None:
+    """Note a column of text that has no role, and refuse one of numbers."""
+    heading = grid.row(block.header)[column]
+    texts = grid.cells(block.rows, column).texts.tolist()
+    values = [text for text in texts if not is_dash(text)]
+    if not any(map(is_number, values)) or _is_row_number(texts):
+        if heading or values:
+            grid.note(f"Column not used: {heading or grid.address(block.header, column)}.")
+        return
+    if not heading:
+        raise grid.error(
+            "this number has no heading above it. Is there a separator inside a number?",
+            block.rows[list(map(is_number, texts)).index(True)],
+            column,
+        )
+    cause = f"{quoted(heading)} is an unknown rating or heading. " + advice(
+        "Say what it is with {--default-label}, {--withdrawn-label}, {--ratings}, {--columns} "
+        "size={heading} or {--columns} ignore={heading}.",
+        heading=heading,
+    )
+    raise grid.error(cause, block.header, column)
 
 
 def _is_row_number(texts: list[str]) -> bool:

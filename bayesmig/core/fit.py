@@ -1,5 +1,6 @@
 """What every kind of fit can do."""
 
+import inspect
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -45,6 +46,12 @@ class Fit(ABC):
     ratings: tuple[str, ...]
     extrapolated: tuple[str, ...] = ()
     misfit: DataComparison | None = None
+
+    def __init_subclass__(cls) -> None:
+        """A member that has no docstring takes that of the one that it overrides."""
+        for name, member in vars(cls).items():
+            if (inspect.isfunction(member) or isinstance(member, property)) and not member.__doc__:
+                member.__doc__ = getattr(super(cls, cls), name, member).__doc__
 
     def __init__(self, groups: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> None:
         self._trace = dict(groups)

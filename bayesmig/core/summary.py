@@ -1,6 +1,7 @@
 """Tables of intervals that keep their caveats with them."""
 
 import html
+import math
 import textwrap
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
@@ -11,6 +12,7 @@ import xarray as xr
 
 from bayesmig.core import require
 from bayesmig.core.findings import Finding, only_warnings, warning_texts
+from bayesmig.inputs.text import counted
 
 INTERVAL = 0.95
 HORIZONS = (1, 3, 5, 10)
@@ -145,7 +147,14 @@ def per_cent(share: float) -> str:
 
 
 def years_text(horizon: float) -> str:
-    return f"{horizon:g} year{'' if horizon == 1 else 's'}"
+    """
+    >>> years_text(1), years_text(2.5), years_text(1 / 12), years_text(0.1)
+    ('1 year', '2.5 years', '1 month', '0.1 years')
+    """
+    months = round(12 * horizon)
+    if 0 < months < 12 and math.isclose(months, 12 * horizon):
+        return counted(months, "month")
+    return "1 year" if horizon == 1 else f"{horizon:g} years"
 
 
 def interval_text(frame: Any, show: Callable[[float], str], between: str = "-") -> Any:

@@ -17,7 +17,7 @@ def default_table(
 ) -> Display:
     summary = fit.summary(horizons, interval)
     columns = {
-        f"observed {horizon:g}y": rates.map(per_cent)
+        f"observed {horizon:.3g}y": rates.map(per_cent)
         for horizon, rates in fit.observed_default_rate().items()
     }
     for horizon in summary.index.unique("horizon"):

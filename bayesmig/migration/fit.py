@@ -80,13 +80,44 @@ class MigrationFit(CountsFit):
         return self._draws(function.__name__, values, rating=self.ratings, horizon=years)
 
     def generator(self) -> xr.DataArray:
+        """Give the transition rates.
+
+        Returns
+        -------
+        DataArray
+            Rates a year, (chain, draw, rating, to).
+        """
         return self._matrix("generator", self._generators)
 
     def transition_matrix(self, horizon: float | str = 1.0) -> xr.DataArray:
+        """Give the transition probabilities over one horizon.
+
+        Parameters
+        ----------
+        horizon : float or str, default 1
+            In years, or a tenor such as "6M".
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, rating, to).
+        """
         matrices = transition_matrices(self._generators, curves.check_horizon(horizon))
         return self._matrix("transition_matrix", matrices)
 
     def default_probability(self, horizons: ArrayLike = 1.0) -> xr.DataArray:
+        """Give the cumulative default probabilities.
+
+        Parameters
+        ----------
+        horizons : float, str or list of them, default 1
+            In years, or tenors such as "6M".
+
+        Returns
+        -------
+        DataArray
+            Fractions, (chain, draw, rating, horizon).
+        """
         return self._curve(curves.default_probability, horizons)
 
     def survival(self, horizons: ArrayLike = 1.0) -> xr.DataArray:

@@ -92,10 +92,25 @@ class Predictive:
             remedies.append("No one generator may suit all horizons: fit the one that you need.")
         elif any(by_period) and not spec.overdispersed:
             remedies.append("The years differ: fit with overdispersed=True (--overdispersed).")
+        if self._expects_longer_falls(cells):
+            remedies.append(
+                "The fit expects longer falls in one period than any that was seen, as a "
+                "continuous-time chain must. Such a chain may not suit day-count buckets, or any "
+                "states that can be crossed only so fast."
+            )
         if cells and not remedies:
             doubt = "the prior from the earlier fit" if spec.priors.earlier else "the priors"
             remedies.append(f"Check those cells for blocks of related issuers, and check {doubt}.")
         return " ".join(remedies)
+
+    def _expects_longer_falls(self, cells: tuple[MissedCell, ...]) -> bool:
+        table = self.design.table
+        starts, ends = np.nonzero(self.counts.sum(axis=0)[:, :-1])
+        longest_seen = (ends - starts).max(initial=0)
+        return any(
+            table.outcomes.index(cell.outcome) - table.ratings.index(cell.rating) > longest_seen
+            for cell in cells
+        )
 
     def log_likelihood(self) -> xr.Dataset:
         """One term for each unit that LOO leaves out. They add up to the whole log-likelihood."""

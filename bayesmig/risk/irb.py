@@ -99,6 +99,18 @@ class RiskWeights(BookResult):
         return {"rwa": book.default_loss * (short + (long - short) * share_of_long)}
 
     def summary(self, interval: float = INTERVAL) -> Summary:
+        """Tabulate the risk-weighted assets, and the capital at 8% of them.
+
+        Parameters
+        ----------
+        interval : float, default 0.95
+            The probability inside each central interval.
+
+        Returns
+        -------
+        Summary
+            A row for each, with the plug-in figure, in the portfolio's currency.
+        """
         frame = intervals(self.rwa, interval).assign(plug_in=self.plug_in)
         both = pd.concat([frame, 0.08 * frame.rename({"rwa": "capital at 8%"})])
         return self._with_notes(

@@ -66,6 +66,18 @@ class ExpectedCreditLoss(BookResult):
         return self._positions
 
     def summary(self, interval: float = INTERVAL) -> Summary:
+        """Tabulate the expected credit loss, as staged and at each of the two horizons.
+
+        Parameters
+        ----------
+        interval : float, default 0.95
+            The probability inside each central interval.
+
+        Returns
+        -------
+        Summary
+            A row for each, and for each of several scenarios, in the portfolio's currency.
+        """
         rows = [intervals(x, interval) for x in (self.ecl, self.twelve_month, self.lifetime)]
         if self.by_scenario.sizes["scenario"] > 1:
             rows.append(intervals(self.by_scenario, interval).rename("ecl: {}".format))

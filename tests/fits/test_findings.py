@@ -80,6 +80,6 @@ def test_commands_take_tenors(command, letters_fit):
     command("matrix", "fit.nc", "--horizon", "3M", "--out", "matrix.csv")
     expected = letters_fit.default_probability(0.25).sel(rating="B").mean()
     assert pd.read_csv("matrix.csv", index_col=0).loc["B", "D"] == pytest.approx(float(expected))
-    assert "0.5 years" in command("fit", "sp-letters", "--point", "--horizons", "6M,1").out
+    assert "6 months" in command("fit", "sp-letters", "--point", "--horizons", "6M,1").out
     few = ("--draws", 2, "--simulations", 200)
     assert "0.5-year" in command("capital", "fit.nc", "example-book", "--horizon", "6M", *few).err

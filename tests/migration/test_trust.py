@@ -112,3 +112,18 @@ def test_plenty_of_data_inform_every_parameter(letters_fit):
     learnt = letters_fit.prior_against_posterior()
     assert learnt["informed"].all()
     assert learnt.loc["gamma", "posterior_median"] == pytest.approx(0.813, abs=0.02)
+
+
+def test_day_count_buckets_are_not_blamed_on_related_issuers(notches_fit):
+    """Invented monthly roll rates, in which nobody can fall by two buckets."""
+    stay = [9000, 300, 200, 150, 120, 100, 90]
+    roll = [500, 400, 300, 250, 200, 200, 180]
+    counts = np.zeros((1, 7, 9), dtype=int)
+    counts[0, range(7), range(7)] = stay
+    counts[0, range(7), range(1, 8)] = roll
+    counts[0, range(1, 7), range(6)] = 100
+    buckets = [f"{30 * months} DPD" for months in range(7)]
+    fit = quiet_fit(bm.TransitionTable.from_counts(buckets, counts, horizons=(1 / 12,)))
+    assert "may not suit day-count buckets" in fit.warnings[-1]
+    assert "related issuers" not in fit.warnings[-1]
+    assert "buckets" not in notches_fit.misfit.remedy

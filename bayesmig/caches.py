@@ -8,6 +8,7 @@ import atexit
 import os
 import shlex
 import sys
+import warnings
 from pathlib import Path
 
 
@@ -26,6 +27,9 @@ def ensure_writable() -> None:
         return
     for variable in blocked:
         os.environ[variable] = str(private)
+    if "XDG_CACHE_HOME" in blocked or "HOME" in blocked:
+        # ArviZ 0 keeps the date of its daily notice in the cache, and would give it on every run.
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     for flag in blocked_flags:
         # Of two values for one flag, PyTensor takes the later.
         earlier = os.environ.get("PYTENSOR_FLAGS", "")

@@ -112,7 +112,7 @@ def test_pytensors_other_flags_stay(run, tmp_path):
 
 
 def test_the_libraries_that_need_a_cache_load(run):
-    done = run("-W", "ignore", "-c", "import bayesmig.markov.tdst, arviz, matplotlib.pyplot")
+    done = run("-c", "import bayesmig.markov.tdst, arviz, matplotlib.pyplot")
     (note,) = [line for line in done.stderr.splitlines() if "font cache" not in line]
     assert "To keep them" in note
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize, special, stats
 
 from bayesmig.markov import counts as count_model
-from bayesmig.markov.likelihood import generator_log_likelihood, tdst_log_likelihood
+from bayesmig.markov.likelihood import CENSORED, generator_log_likelihood, tdst_log_likelihood
 from bayesmig.markov.tridiagonal import pack
 from tests.support import finite_differences, scipy_generator
 
@@ -91,7 +91,9 @@ def test_simulated_defaults_have_the_right_mean_and_variance(rule, urn, inflatio
     rows, concentration = np.tile(ROWS, (draws, 1, 1, 1)), np.full((draws, 3 * bool(urn)), urn)
     tables = count_model.simulate_counts(rows, concentration, COUNTS, np.array(rule), rng)
     assert (tables.sum(axis=-1) == COUNTS.sum(axis=-1)).all()
-    defaults, size, chance = tables[:, 0, 2, -2], 50 if rule[0] else 43, ROWS[2, -1]
+    defaults = tables[:, 0, 2, -2]
+    size = 50 if rule[CENSORED] else 43
+    chance = ROWS[2, -1]
     variance = inflation * size * chance * (1 - chance)
     assert defaults.mean() == pytest.approx(size * chance, abs=4 * np.sqrt(variance / draws))
     assert defaults.var() == pytest.approx(variance, rel=5 * np.sqrt(2 / draws))

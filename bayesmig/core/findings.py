@@ -44,7 +44,7 @@ class Finding:
     origin: str = ""
 
     def inherited_from(self, origin: str) -> Self:
-        """This finding, as it stands in a result that rests on another fit.
+        """Restate this finding for a result that rests on another fit.
 
         Parameters
         ----------

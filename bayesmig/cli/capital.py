@@ -48,14 +48,14 @@ def capital(
     from bayesmig.core import require
     from bayesmig.core.fit import Fit
     from bayesmig.core.summary import Summary, paragraph
-    from bayesmig.risk.book import GROUPS
+    from bayesmig.risk.book import BREAKDOWNS
     from bayesmig.risk.capital import capital as simulate
     from bayesmig.risk.irb import irb
     from bayesmig.risk.provisions import expected_credit_loss
 
     paths.check_tables_out([out], [source, portfolio, loss_options.get("curves")])
     book = books.read_book(portfolio, interval, book_options)
-    by = by and require.choice("--by", by, GROUPS)
+    by = by and require.choice("--by", by, BREAKDOWNS)
     accounting = books.accounting(standard, discount_rate)
     views = list(map(scenarios.read_scenario, scenario or []))
     fit = obtain_fit(source, seed, progress)

@@ -49,7 +49,8 @@ class Bonds(NamedTuple):
 
     def value(self, discount: Discount, recovery: float) -> tuple[Floats, Legs]:
         """The clean price without default, and what each unit of each leg takes off it."""
-        coupons = self.coupon * (self._schedule(discount)[1].sum(axis=1) - self.accrual())
+        _, unit_coupons = self._schedule(discount)
+        coupons = self.coupon * (unit_coupons.sum(axis=1) - self.accrual())
         principal = discount(self.maturity)
         recovered = recovery * integrals(discount, self.maturity) / self.maturity
         return coupons + principal, Legs(principal, coupons, -recovered)
@@ -69,7 +70,8 @@ class Bonds(NamedTuple):
     def z_spread(self, price: Floats, discount: Discount) -> Floats:
         """The inverse of `price`. The log price is convex, so Newton's method cannot fail."""
         times, flows = self._discounted_flows(discount)
-        dirty, spread = price + self.coupon * self.accrual(), np.zeros(len(price))
+        dirty = price + self.coupon * self.accrual()
+        spread = np.zeros(len(price))
         for _ in range(100):
             values = flows * np.exp(-spread[:, None] * times)
             total = values.sum(axis=1)

@@ -9,16 +9,20 @@ from bayesmig.markov.jit import Floats
 
 Discount = Callable[[Floats], Floats]
 # The grid is even in log(maturity + OFFSET), and starts just after today.
-OFFSET, FIRST_TIME = 0.5, 1e-4
-RESULT_STEP, SAMPLING_STEP = 0.08, 0.24
+OFFSET = 0.5
+FIRST_TIME = 1e-4
+RESULT_STEP = 0.08
+SAMPLING_STEP = 0.24
 DEGREE = 5
 
 
 def stretch(times: Floats) -> Floats:
+    """Times on the scale in which the grid is even."""
     return np.log((times + OFFSET) / (FIRST_TIME + OFFSET))
 
 
 def time_grid(longest: float, step: float = RESULT_STEP) -> Floats:
+    """Times in years that reach `longest`, and are enough for a spline of `DEGREE`."""
     count = max(math.ceil(stretch(np.array(longest)) / step), DEGREE) + 1
     return (FIRST_TIME + OFFSET) * np.exp(step * np.arange(count)) - OFFSET
 

@@ -14,7 +14,8 @@ from bayesmig.risk.values import Steps
 
 # One name's share of the tail is too noisy to report, so like names are pooled: those of a rating
 # and a sector whose sizes are within SIZE_RATIO, or are all below SMALL times the VaR.
-SMALL, SIZE_RATIO = 0.005, 1.2
+SMALL = 0.005
+SIZE_RATIO = 1.2
 
 
 def make_legs(
@@ -22,26 +23,21 @@ def make_legs(
 ) -> tuple[Legs, Integers]:
     """The legs, each in a pool of its own, and each position's leg."""
     obligor, obligors = pd.factorize(book.frame["obligor"])
-    sector = np.where(book.frame["sector"] == NO_SECTOR, -1, pd.factorize(book.frame["sector"])[0])
-    of_obligor = np.full(len(obligors), -1)
-    if sector_correlation:
-        np.maximum.at(of_obligor, obligor, sector)
-        if (clash := (sector >= 0) & (sector != of_obligor[obligor])).any():
-            raise book.error(clash, "its obligor is in another sector on another row.")
+    sectors = _sectors(book, obligor) if sector_correlation else np.full(len(obligors), -1)
     # Positions in default have no steps, so any rating will do for them.
-    keys, leg = np.unique(
-        book.state * book.performing * len(obligors) + obligor, return_inverse=True
-    )
+    rating = np.where(book.performing, book.state, 0)
+    keys, leg = np.unique(rating * len(obligors) + obligor, return_inverse=True)
 
     def summed(rows: Floats) -> Floats:
         return np.array([np.bincount(leg, row) for row in rows])
 
-    exposure, default_loss = summed(np.array([book.exposure, book.default_loss]) * book.performing)
+    exposure = np.bincount(leg, book.exposure * book.performing)
+    default_loss = np.bincount(leg, book.default_loss * book.performing)
     legs = Legs(
         starts=np.searchsorted(keys // len(obligors), np.arange(len(book.ratings) + 1)),
         obligor=keys % len(obligors),
         pool=np.zeros(len(keys), dtype=np.int64),
-        sector=of_obligor,
+        sector=sectors,
         steps=summed(steps.steps),
         at_default=summed(steps.at_default),
         lgd=default_loss / np.where(exposure, exposure, 1),
@@ -49,6 +45,18 @@ def make_legs(
         lgd_concentration=lgd_concentration,
     )
     return legs, leg
+
+
+def _sectors(book: Book, obligor: Integers) -> Integers:
+    """A number for each obligor's sector, or −1 if it has none."""
+    numbers, _ = pd.factorize(book.frame["sector"])
+    of_position = np.where(book.frame["sector"] == NO_SECTOR, -1, numbers)
+    of_obligor = np.full(obligor.max() + 1, -1)
+    np.maximum.at(of_obligor, obligor, of_position)
+    clash = (of_position >= 0) & (of_position != of_obligor[obligor])
+    if clash.any():
+        raise book.error(clash, "its obligor is in another sector on another row.")
+    return of_obligor
 
 
 def pooled(legs: Legs, leg: Integers, book: Book, var: float) -> Legs:
@@ -75,12 +83,11 @@ def tail_contributions(
     `losses` are the posterior draws', without the gains that every scenario shares. `floor` is at
     most the smallest of the draws' VaRs.
     """
-    weights, count = simulation.weights, len(losses)
+    weights = simulation.weights
     var, shortfall = mixed(losses, weights, level, floor)
-    upper = mixed(losses, weights, (1 + level) / 2, floor)[0]
-    above, at = (
-        (compare(losses, var).sum(axis=0) @ weights) / count for compare in (np.greater, np.equal)
-    )
+    upper, _ = mixed(losses, weights, (1 + level) / 2, floor)
+    above = (losses > var).sum(axis=0) @ weights / len(losses)
+    at = (losses == var).sum(axis=0) @ weights / len(losses)
 
     def tails(rows: slice) -> Floats:
         block = losses[:, rows].T
@@ -88,11 +95,12 @@ def tail_contributions(
         beyond = (block > var) + (block == var) * np.clip((1 - level - above) / at, 0, 1)
         return np.pad(np.array([near, beyond]) * weights[rows, None], [(0, 0), (0, 0), (0, 1)])
 
-    credits, pool = simulation.credits(tails, progress), simulation.legs.pool[leg]
+    credits = simulation.credits(tails, progress)
+    pool = simulation.legs.pool[leg]
     shares = np.zeros((2, len(leg)))
     for boundary, sizes in enumerate(np.abs(steps.steps)):
         totals = np.bincount(pool, sizes)
         shares += (credits[:, boundary] / np.where(totals, totals, 1))[:, pool] * sizes
     sums = shares.sum(axis=1, keepdims=True)
-    scaled = shares * np.array([[var], [shortfall]]) / np.where(sums, sums, 1)
-    return {"var": scaled[0] + steps.best, "es": scaled[1] + steps.best}
+    to_var, to_shortfall = shares * np.array([[var], [shortfall]]) / np.where(sums, sums, 1)
+    return {"var": to_var + steps.best, "es": to_shortfall + steps.best}

@@ -12,7 +12,7 @@ from bayesmig.inputs.table import DEFAULT
 from bayesmig.inputs.text import counted, listing
 from bayesmig.markov.jit import Floats, Integers
 
-GROUPS = ("rating", "sector", "obligor", "position")
+BREAKDOWNS = ("rating", "sector", "obligor", "position")
 
 
 class Book:
@@ -23,24 +23,25 @@ class Book:
             raise InputError(
                 f"A portfolio from read_portfolio is needed, not a {type(portfolio).__name__}."
             )
-        self.source, self.ratings, self.frame = (
-            portfolio.source,
-            tuple(ratings),
-            portfolio.to_frame(),
-        )
+        self.source = portfolio.source
+        self.ratings = tuple(ratings)
+        self.frame = portfolio.to_frame()
         self.notes = list(portfolio.notes)
         self.state = self.states_of("rating")
         self.performing = self.state < len(ratings)
-        self.exposure, self.lgd, self.maturity, self.coupon = (
-            self.frame[name].to_numpy() for name in ("exposure", "lgd", "maturity", "coupon")
-        )
+        self.exposure = self.frame["exposure"].to_numpy()
+        self.lgd = self.frame["lgd"].to_numpy()
+        self.maturity = self.frame["maturity"].to_numpy()
+        self.coupon = self.frame["coupon"].to_numpy()
         self.default_loss = self.exposure * self.lgd
 
     def states_of(self, column: str) -> Integers:
         """Each label's place on the scale, or −1 for a blank."""
         name = column.replace("_", " ")
         codes, labels = pd.factorize(self.frame[column])
-        scale, places, renamed = [*self.ratings, DEFAULT], [], []
+        scale = [*self.ratings, DEFAULT]
+        places = []
+        renamed = []
         for code, label in enumerate(labels):
             mapped = map_rating(label, self.ratings) or (DEFAULT if is_default(label) else None)
             if label and mapped is None:
@@ -72,7 +73,7 @@ class Book:
         return np.bincount(self.state, values, len(self.ratings) + 1)[:-1].astype(float)
 
     def tabulate(self, by: str, **columns: Floats) -> pd.DataFrame:
-        """Values for each position, summed over one of `GROUPS`."""
+        """Values for each position, summed over one of `BREAKDOWNS`."""
         scale = [*self.ratings, DEFAULT]
         rating = pd.Categorical.from_codes(self.state, scale, ordered=True)
         frame = self.frame[["id", "obligor", "sector", "exposure"]].assign(rating=rating, **columns)

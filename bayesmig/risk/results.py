@@ -12,7 +12,7 @@ from bayesmig.core import require
 from bayesmig.core.findings import Finding, warning_texts
 from bayesmig.core.summary import INTERVAL, Summary
 from bayesmig.markov.jit import Floats
-from bayesmig.risk.book import GROUPS, Book
+from bayesmig.risk.book import BREAKDOWNS, Book
 
 # The rows of the summaries, as people read them.
 NAMES = {
@@ -86,7 +86,7 @@ class BookResult(RiskResult):
         Summary
             The exposure and the share of each figure, in the portfolio's currency.
         """
-        frame = self._book.tabulate(require.choice("by", by, GROUPS), **self._by_position())
+        frame = self._book.tabulate(require.choice("by", by, BREAKDOWNS), **self._by_position())
         return Summary.of(frame, self.findings, self.findings)
 
 

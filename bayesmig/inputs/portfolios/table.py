@@ -9,7 +9,19 @@ NO_SECTOR = "(none)"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Portfolio:
-    """What `read_portfolio` returns. Positions with one `obligor` default and migrate together."""
+    """What `read_portfolio` returns. Positions with one `obligor` default and migrate together.
+
+    Parameters
+    ----------
+    _frame : DataFrame
+        The checked positions, of which `to_frame` gives a copy.
+    source : str, optional
+        The name of the input.
+    sha256 : str, optional
+        The hash of its bytes, for the audit trail.
+    notes : tuple of str, optional
+        Whatever the reader assumed, dropped or changed.
+    """
 
     _frame: pd.DataFrame
     source: str = "portfolio"
@@ -17,7 +29,13 @@ class Portfolio:
     notes: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
-        """The positions, indexed by their row in the file. LGD and coupon are fractions."""
+        """Lay the positions out as a table.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by row in the file. Maturities are years, and LGDs and coupons fractions.
+        """
         return self._frame.copy()
 
     def __len__(self) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError, advice, flag
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.numbers import is_number, parse_number, read_numbers
 from bayesmig.inputs.cells.terms import Usual, is_empty, read_rates
@@ -15,15 +16,20 @@ from bayesmig.markov.bonds import FREQUENCIES, Bonds
 from bayesmig.markov.jit import Floats, Integers
 
 COUPONS = Usual("coupons", quantile=1, least=0.0025, most=0.24, option="coupon_units")
-HIGHEST_COUPON, HIGHEST_PRICE = 0.5, 400
+HIGHEST_COUPON = 0.5
+HIGHEST_PRICE = 400
 USUAL_FREQUENCY = 2
 _FREQUENCY_WORDS = {"a": 1, "y": 1, "s": 2, "h": 2, "q": 4, "m": 12}
 
 
 def check_frequency(value: Any) -> int | None:
-    if value is not None and (isinstance(value, bool) or value not in FREQUENCIES):
-        raise InputError(f"--frequency must be 1, 2, 4 or 12 coupons a year, not {value!r}.")
-    return value and int(value)
+    if value is None:
+        return None
+    if isinstance(value, bool) or value not in FREQUENCIES:
+        raise ReadingError(
+            flag("frequency") + f" must be 1, 2, 4 or 12 coupons a year, not {value!r}."
+        )
+    return int(value)
 
 
 def read_bonds(
@@ -37,7 +43,8 @@ def read_bonds(
     """Coupons, frequencies and any clean prices. Spreads can do without usable coupons."""
     if "coupon" not in cells:
         return {}
-    grid, priced = cells["coupon"].grid, "price" in cells
+    grid = cells["coupon"].grid
+    priced = "price" in cells
     try:
         coupon = read_rates(cells["coupon"], labels["coupon"], coupon_units, COUPONS, options)
         cells["coupon"].refuse((coupon < 0) | (coupon >= HIGHEST_COUPON), "is not a coupon rate.")
@@ -87,8 +94,11 @@ def _frequencies(
             )
     if given is None:
         grid.note(
-            f"Coupons a year: {USUAL_FREQUENCY}, by assumption. If not, give --frequency: it moves "
-            "a spread that is worked out from a price by some basis points."
+            advice(
+                "Coupons a year: {usual}, by assumption. If not, give {--frequency}: it moves a "
+                "spread that is worked out from a price by some basis points.",
+                usual=USUAL_FREQUENCY,
+            )
         )
     return np.full(len(years), given or USUAL_FREQUENCY)
 
@@ -106,7 +116,8 @@ def _matching_frequency(years: Floats, coupon: Floats, accrued: Floats) -> tuple
     matches = []
     for frequency in FREQUENCIES:
         accrual = Bonds(years, coupon, np.full(len(years), frequency)).accrual()
-        matches.append(int((np.abs(100 * coupon * accrual - accrued) < 100 * coupon / 52).sum()))
+        within_a_week = np.abs(100 * coupon * accrual - accrued) < 100 * coupon / 52
+        matches.append(int(within_a_week.sum()))
     best = max(matches)
     clear = best > len(years) / 2 and matches.count(best) == 1
     return FREQUENCIES[matches.index(best)] if clear else None, best

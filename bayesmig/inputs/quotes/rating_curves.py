@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesmig.inputs.cells import terms
+from bayesmig.inputs.cells import maturities, terms
 from bayesmig.inputs.cells.grid import Grid, NotATableError
 from bayesmig.inputs.cells.numbers import is_number
 from bayesmig.inputs.cells.records import FOOTNOTE, MAX_TITLE_ROWS, is_total, row_text
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.options import Options
-from bayesmig.inputs.quotes.curves import COMPOUNDING, DiscountCurve, from_rates
+from bayesmig.inputs.quotes.discount import COMPOUNDING, DiscountCurve, from_rates
 from bayesmig.inputs.scales import agency_grade
 
 _YEAR = re.compile(r"(?i)^(years?|yr|y) ?(?=\d)")
@@ -31,8 +31,27 @@ def read_rating_curves(
 ) -> dict[str, DiscountCurve]:
     """Read all-in zero rates, with a row for each rating and a column for each maturity.
 
-    They are the curves at the horizon, as CreditMetrics' forward curves are. `units` and
-    `compounding` are as in `read_curve`, and the other options as in `read_transitions`.
+    They are the curves at the horizon, as CreditMetrics' forward curves are.
+
+    Parameters
+    ----------
+    source : path, file or DataFrame
+        The table.
+    units : {"percent", "fractions", "bp"}, optional
+        Of the rates, where the file does not make it clear.
+    compounding : {"annual", "continuous", "semiannual", "quarterly"}, default "annual"
+        How the rates compound.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the numbers leave it open.
+    encoding : str, optional
+        The text encoding, such as "cp1250".
+
+    Returns
+    -------
+    dict of str to DiscountCurve
+        Each rating's curve, for the `curves` of `capital`.
     """
     chosen = terms.check_choice("compounding", compounding, list(COMPOUNDING))
     parse = partial(
@@ -48,7 +67,7 @@ def read_rating_curves(
 def _find_header(grid: Grid) -> int:
     for header in grid.filled_rows()[:-1][:MAX_TITLE_ROWS]:
         texts = [text for text in grid.row(header) if text]
-        if any(terms.is_tenor(_YEAR.sub("", text)) for text in texts):
+        if any(maturities.is_tenor(_YEAR.sub("", text)) for text in texts):
             if agency_grade(texts[0]):
                 raise grid.error("these rates have no row of maturities above them.", header)
             return int(header)
@@ -56,7 +75,8 @@ def _find_header(grid: Grid) -> int:
 
 
 def _parse(grid: Grid, options: Options, units: str | None, frequency: int) -> dict[str, Any]:
-    filled, header = grid.filled_rows(), _find_header(grid)
+    filled = grid.filled_rows()
+    header = _find_header(grid)
     body = filled[filled > header]
     remarks = np.array(
         [
@@ -71,7 +91,8 @@ def _parse(grid: Grid, options: Options, units: str | None, frequency: int) -> d
         raise grid.error(
             "a column of ratings and one of rates are needed under this header.", header
         )
-    ratings, across = grid.cells(rows, used[0]), used[1:]
+    ratings = grid.cells(rows, used[0])
+    across = used[1:]
     ratings.refuse(
         ratings.map(lambda text: is_number(text) and not text.isdigit(), bool), "is not a rating."
     )
@@ -82,7 +103,7 @@ def _parse(grid: Grid, options: Options, units: str | None, frequency: int) -> d
         across,
         [_YEAR.sub("", t) for t in grid.cells(header, across).texts],
     )
-    years = terms.read_maturities(grid.cells(header, across), "", None, options)
+    years = maturities.read_maturities(grid.cells(header, across), "", None, options)
     cells = grid.cells(np.repeat(rows, len(across)), np.tile(across, len(rows)))
     titles = [row_text(grid, row) for row in filled[filled <= header]]
     if any("spread" in title.lower() for title in titles):

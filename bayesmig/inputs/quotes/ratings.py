@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.ratings import numbered_order
 from bayesmig.inputs.cells.terms import is_empty
@@ -26,7 +27,7 @@ from bayesmig.markov.jit import Integers
 NOTCHES = SP_NOTCHES[: SP_NOTCHES.index("CCC") + 1]
 LETTERS = tuple(rating for rating in NOTCHES if rating[-1] not in "+-")
 UNUSED = -1
-_OWN_SCALE = "If the scale is your own, list it from best to worst with --ratings."
+_OWN_SCALE = advice("If the scale is your own, list it from best to worst with {--ratings}.")
 
 
 def grades_in(label: str) -> list[Grade]:
@@ -40,22 +41,25 @@ def grades_in(label: str) -> list[Grade]:
 
 def place_ratings(cells: Cells, options: Options) -> tuple[tuple[str, ...], Integers]:
     """The scale, and each cell's place on it. Those that it cannot hold are `UNUSED`."""
-    grid, listed = cells.grid, {rating_key(rating) for rating in options.ratings}
+    grid = cells.grid
+    listed = {rating_key(rating) for rating in options.ratings}
     unrated = cells.map(lambda text: is_empty(text) or is_withdrawn(text), bool)
     defaulted = cells.map(lambda text: is_default(text) and rating_key(text) not in listed, bool)
     grid.report(cells.rows[unrated], "Left out as unrated")
     grid.report(cells.rows[defaulted], "Left out as in default")
-    rated = cells[~(unrated | defaulted)]
-    places = np.full(len(cells), UNUSED)
+    is_rated = ~(unrated | defaulted)
+    rated = cells[is_rated]
     if options.ratings or not any(map(grades_in, rated.distinct())):
-        scale, places[~(unrated | defaulted)] = _own_scale(rated, options)
+        scale, of_rated = _own_scale(rated, options)
     else:
-        scale, places[~(unrated | defaulted)] = _agency_scale(rated, options.letters)
+        scale, of_rated = _agency_scale(rated, options.letters)
+    places = np.full(len(cells), UNUSED)
+    places[is_rated] = of_rated
     return scale, places
 
 
 def _agency_scale(cells: Cells, letters: bool) -> tuple[tuple[str, ...], Integers]:
-    cells.refuse(~cells.map(grades_in, bool), f"is an unknown rating. {_OWN_SCALE}")
+    cells.refuse(~cells.map(grades_in, bool), "is an unknown rating. " + _OWN_SCALE)
     found = {label: grades_in(label) for label in cells.distinct()}
     worst = {label: max(grades, key=_middle) for label, grades in found.items()}
     if split := [label for label, grades in found.items() if len(set(map(_middle, grades))) > 1]:
@@ -85,14 +89,16 @@ def _own_scale(cells: Cells, options: Options) -> tuple[tuple[str, ...], Integer
     if not 2 <= len(set(map(rating_key, scale))) == len(scale) <= MAX_GRADES:
         raise cells.grid.error(
             f"the scale needs from 2 to {MAX_GRADES} different grades in a known order, not "
-            f"{listing(scale or cells.distinct())}. {_OWN_SCALE}"
+            f"{listing(scale or cells.distinct())}. " + _OWN_SCALE
         )
     if list(agency_grades(scale) or scale) != list(scale):
-        raise cells.grid.error("--ratings must run from the best rating to the worst.")
+        raise cells.grid.error(advice("{--ratings} must run from the best rating to the worst."))
     if not options.ratings:
         cells.grid.note(f"The grades are taken to run from best to worst as {listing(scale, 30)}.")
     mapped = cells.map(partial(map_rating, scale=scale))
-    cells.refuse(~mapped.astype(bool), "is not on the scale that --ratings gives.")
+    cells.refuse(~mapped.astype(bool), advice("is not on the scale that {--ratings} gives."))
     if moved := [x for x in cells.distinct() if rating_key(x) not in map(rating_key, scale)]:
-        cells.grid.note(f"Counted under a rating of --ratings: {listing(moved)}.")
+        cells.grid.note(
+            advice("Counted under a rating of {--ratings}: {moved}.", moved=listing(moved))
+        )
     return scale, np.array([scale.index(rating) for rating in mapped], dtype=np.int64)

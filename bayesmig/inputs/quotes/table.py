@@ -17,16 +17,36 @@ NOT_POSITIVE = "Left out for a quote of zero or less"
 class Quotes:
     """One day's spreads or prices. `read_quotes` makes them.
 
-    Attributes
+    Parameters
     ----------
-    ratings : The scale, best first. Some of its ratings may have no quote.
-    label, rating, maturity : Each quote's name, place on the scale, and years to run.
-    spread, price : One of the two: basis points, or the clean price per 100 of face value.
-    coupon, frequency : The coupon as a fraction and the payments a year, if known.
-    issuer : Each quote's issuer, if known. A blank stands for an issuer of its own.
-    date : The valuation date, if known.
-    left_out : The number, the reason and the contents of each row that was not used.
-    source, sha256, notes : As in `TransitionTable`.
+    ratings : tuple of str
+        The scale, best first. Some of its ratings may have no quote.
+    label : ndarray of str
+        Each quote's name.
+    rating : ndarray of int
+        Each quote's place on the scale.
+    maturity : ndarray of float
+        Each quote's years to run.
+    spread : ndarray of float, optional
+        In basis points. There are spreads or prices, not both.
+    price : ndarray of float, optional
+        The clean price per 100 of face value.
+    coupon : ndarray of float, optional
+        A fraction of face value a year.
+    frequency : ndarray of int, optional
+        Coupons a year.
+    issuer : ndarray of str, optional
+        Each quote's issuer. A blank stands for an issuer of its own.
+    date : str, optional
+        The valuation date, as YYYY-MM-DD.
+    left_out : tuple of (int, str, str), optional
+        The number, the reason and the contents of each row that was not used.
+    source : str, optional
+        The name of the input.
+    sha256 : str, optional
+        The hash of its bytes, for the audit trail.
+    notes : tuple of str, optional
+        Whatever the reader assumed, dropped or changed.
     """
 
     ratings: tuple[str, ...]
@@ -70,16 +90,35 @@ class Quotes:
 
     @property
     def bonds(self) -> Bonds | None:
+        """The quoted bonds' cash flows, or None without coupons."""
         if self.coupon is None or self.frequency is None:
             return None
         return Bonds(self.maturity, self.coupon, self.frequency)
 
     def take(self, which: np.ndarray) -> Self:
+        """Choose some of the quotes.
+
+        Parameters
+        ----------
+        which : ndarray of bool or int
+            A mask, or the positions to keep.
+
+        Returns
+        -------
+        Quotes
+            On the same scale.
+        """
         chosen: dict[str, Any] = {name: values[which] for name, values in self.columns.items()}
         return replace(self, **chosen)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a quote, with headings that `read_quotes` understands."""
+        """Lay the quotes out as a table.
+
+        Returns
+        -------
+        DataFrame
+            One row a quote, with headings that `read_quotes` understands.
+        """
         columns = self.columns | {"rating": np.array(self.ratings)[self.rating]}
         index = pd.Index(columns.pop("label"), name="quote")
         names = {"spread": "spread_bp", "coupon": "coupon_fraction"}

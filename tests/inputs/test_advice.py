@@ -13,8 +13,7 @@ from bayesmig.inputs.advice import flags_prefixed
 
 RATES = "from,A,B,D\nA,0.9,0.08,0.02\nB,0.1,0.8,0.1\n"
 FOLDER = Path(bayesmig.inputs.__file__).parent
-OTHER_READERS = {"quotes", "portfolios", "terms.py", "advice.py"}
-MODULES = [path for path in FOLDER.rglob("*.py") if not OTHER_READERS & set(path.parts)]
+MODULES = [path for path in FOLDER.rglob("*.py") if path.name != "advice.py"]
 
 
 @pytest.mark.parametrize(

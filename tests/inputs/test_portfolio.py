@@ -50,7 +50,7 @@ def test_maturities_may_be_dates():
         ("0.45", "-0.1", "cell D2.*from 0 to 100%"),
         ("BB-", "", "cell B3.*is no rating"),
         ("2.5", "-1", "cell E2"),
-        ("lgd", "recovery", "no lgd column"),
+        ("lgd", "remark", "no lgd column"),
         ("lgd", "LGD (%)", "looks like fractions"),
     ],
 )

@@ -10,13 +10,24 @@ from numpy.typing import NDArray
 
 from bayesmig.inputs.advice import ReadingError, advice, flag
 from bayesmig.inputs.cells.dates import read_dates
-from bayesmig.inputs.cells.grid import Cells
+from bayesmig.inputs.cells.grid import Cells, Grid
 from bayesmig.inputs.cells.numbers import is_dash, is_missing, read_numbers
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.text import heading_key, listing
 from bayesmig.markov.jit import Floats
 
 DATE = ("(valuation|quote|price|pricing|trade|asof|business|curve)date|asof", "date")
+_RATER = (
+    "(sp|sandp|snp|moodys?|mdy|fitch|dbrs|kbra|(bb|bbg|bloomberg|index)?composite|bbg|index|agency"
+    "|av|avg|average|implied|external|internal|current|final|credit|risk|bond|issuer?|obligor"
+    "|borrower|facility|loan|lt|longterm|sub|letter)"
+)
+RATING = (
+    f"{_RATER}{{0,2}}(rating|rtg|grade)(grade|class|code)?{_RATER}{{0,2}}"
+    "|sp|sandp|moodys?|fitch|(bb|bbg)?composite"
+)
+RATING_TYPE = "rating(type|term|scale)"
+CURRENCY = "(loan|deal|issue|bond|local|market|exposure)?(currency|ccy|crncy|curr)(code)?"
 
 UNITS = {"bp": 1e-4, "percent": 1e-2, "fractions": 1.0}
 _UNIT_WORDS = {
@@ -55,6 +66,12 @@ def check_date(value: Any) -> date | None:
     except ValueError:
         cause = f" must be a date such as 2024-12-31, not {value!r}."
         raise ReadingError(flag("date") + cause) from None
+
+
+def note_options(grid: Grid, **options: str | None) -> None:
+    """Record the options that were given and leave no note of their own, so a run can repeat."""
+    if given := [f"{flag(name)} {value}" for name, value in options.items() if value]:
+        grid.note(f"Read with {'; '.join(given)}.")
 
 
 def is_empty(text: str) -> bool:

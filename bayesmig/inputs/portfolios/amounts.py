@@ -1,84 +1,189 @@
 """A portfolio's exposures, LGDs and coupons."""
 
 import re
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from bayesmig.inputs.cells import terms
+from bayesmig.inputs.advice import advice
+from bayesmig.inputs.cells.candidates import CHOSEN, Candidate
 from bayesmig.inputs.cells.grid import Cells
-from bayesmig.inputs.cells.numbers import Floats, has_percent_sign, read_numbers
-from bayesmig.inputs.cells.records import Records
-from bayesmig.inputs.options import Options
+from bayesmig.inputs.cells.numbers import Floats, has_percent_sign, is_whole, read_numbers
+from bayesmig.inputs.cells.selection import require_one_value
+from bayesmig.inputs.cells.terms import UNITS, is_empty, unit_in
+from bayesmig.inputs.portfolios.columns import CURRENCIES, ORIGINAL_AMOUNT
+from bayesmig.inputs.portfolios.tape import Tape, dispensable
+from bayesmig.inputs.text import quoted
 
-_PER_CENT = re.compile(r"(?i)%|pct|per.?cent")
-_CURRENCY = re.compile(r"^(?:[$€£¥]|[A-Z]{3}(?= ))\s*|\s*(?:[$€£¥]|(?<= )[A-Z]{3})$")
+HIGHEST_COUPON = 0.3
+_CURRENCY = re.compile(r"^(?:[A-Z]{0,2}\$|[€£¥₹]|[A-Z]{3}(?= ))\s*|\s*(?:[$€£¥₹]|(?<= )[A-Z]{3})$")
+_NAMES_A_CURRENCY = re.compile(rf"(?i)(?<![a-z])({CURRENCIES}|base|reporting)(?![a-z])|[$€£¥₹]")
+_MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "mln": 1e6, "bn": 1e9}
+_MULTIPLE = re.compile(rf"(?i)(?<=\d) ?({'|'.join(_MULTIPLES)})(?![a-z])")
 
 
-def read_exposures(cells: Cells, options: Options) -> Floats:
-    signs = {sign.strip() for text in cells.distinct() for sign in _CURRENCY.findall(text)}
-    if len(signs) > 1:
-        raise cells.grid.error(f"exposures are in {' and '.join(sorted(signs))}. Use one currency.")
-    if signs:
-        cells.grid.write(
-            cells.rows, cells.columns, [_CURRENCY.sub("", text) for text in cells.texts]
+def read_exposures(tape: Tape) -> Floats:
+    column = tape.candidates.only("exposure")
+    if column is None or not _NAMES_A_CURRENCY.search(column.heading):
+        for currency in tape.candidates.of("currency"):
+            require_one_value(tape.use(currency), currency.heading, "a portfolio has one currency")
+    if column and column.rank == ORIGINAL_AMOUNT:
+        tape.grid.note(
+            f"The exposure is {quoted(column.heading)}, which overstates it if part is repaid."
         )
-        cells = cells.grid.cells(cells.rows, cells.columns)
-    values = read_numbers(cells, options.decimal)
+    return tape.read_or_fill("exposure", column, tape.choices.exposure, partial(_amounts, tape))
+
+
+def _amounts(tape: Tape, cells: Cells, column: Candidate) -> Floats:
+    multiples = cells.map(_multiple, float)
+    unscaled = [_MULTIPLE.sub("", text) for text in cells.distinct()]
+    signs = {sign.strip() for text in unscaled for sign in _CURRENCY.findall(text)}
+    if len(signs) > 1:
+        raise tape.grid.error(f"exposures are in {' and '.join(sorted(signs))}. Use one currency.")
+    if signs or (multiples != 1).any():
+        bare = cells.map(lambda text: _CURRENCY.sub("", _MULTIPLE.sub("", text)))
+        tape.grid.write(cells.rows, cells.columns, list(bare))
+        cells = tape.grid.cells(cells.rows, cells.columns)
+    values = read_numbers(cells, tape.options.decimal)
     cells.refuse(
         (values < 0) | has_percent_sign(cells), "is not an exposure: an amount, zero or more."
     )
-    return values
+    return values * multiples
 
 
-def _numbers(cells: Cells, options: Options) -> tuple[Floats, Any]:
-    """The values as printed, and which are positive and have no per-cent sign."""
-    values = read_numbers(cells, options.decimal, grouped=lambda _: False)
-    return values, ~has_percent_sign(cells) & (values > 0)
+def _multiple(text: str) -> float:
+    found = _MULTIPLE.search(text)
+    return _MULTIPLES[found[1].lower()] if found else 1
 
 
-def _fractions(cells: Cells, values: Floats, in_per_cent: bool, name: str) -> Floats:
-    shares = values / np.where(has_percent_sign(cells) | in_per_cent, 100, 1)
+def read_lgds(tape: Tape) -> Floats:
+    """From a column of LGDs, or one of recovery rates. Where there are both, they must agree."""
+    columns = [column for role in ("lgd", "recovery") if (column := tape.candidates.only(role))]
+    columns = [column for column in columns if column.rank == CHOSEN] or columns
+    read = partial(tape.read_or_fill, "lgd", given=tape.choices.lgd, read=partial(_losses, tape))
+    lgds = read(columns[0] if columns else None)
+    if len(columns) > 1 and not np.allclose(lgds, read(columns[1]), atol=0.011):
+        raise tape.grid.error(
+            advice(
+                "{lgd} and {recovery} do not add up to 100%. Choose with {--columns} lgd=HEADING "
+                "or {--columns} recovery=HEADING.",
+                lgd=quoted(columns[0].heading),
+                recovery=quoted(columns[1].heading),
+            )
+        )
+    return lgds
+
+
+def _losses(tape: Tape, cells: Cells, column: Candidate) -> Floats:
+    heading = column.heading
+    recovers = column.role == "recovery" or bool(re.match(r"(?i)(?!.*(loss|lgd)).*recov", heading))
+    values = _as_printed(tape, cells)
+    unit = _unit_of_losses(tape, cells, heading, values)
+    shares = _shares(cells, values, unit, "a recovery rate" if recovers else "an LGD")
+    if not recovers:
+        return shares
+    tape.grid.note(f"Each LGD is 100% less the recovery rate in {quoted(heading)}.")
+    return np.round(1 - shares, 12)
+
+
+def _unit_of_losses(tape: Tape, cells: Cells, heading: str, values: Floats) -> str:
+    bare = ~has_percent_sign(cells) & (values > 0)
+    if not bare.any():
+        return "fractions"
+    unit = tape.choices.units or unit_in(heading)
+    if unit is None and np.median(values[bare]) > 2:
+        unit = "percent"
+        tape.grid.note(f"Judging by its size, {heading} is in per cent.")
+    if unit != "percent":
+        return unit or "fractions"
+    if values[bare].max() <= 1:
+        raise tape.grid.error(
+            advice(
+                "{heading} is said to be in per cent, but looks like fractions. Give {--units} "
+                "fractions, or write % in the cells.",
+                heading=heading,
+            )
+        )
+    if tape.choices.units is None:
+        cells.refuse(
+            bare & (values < 1),
+            advice("looks like a fraction among per cents. Correct it, or give {--units} percent."),
+        )
+    return unit
+
+
+def read_coupons(tape: Tape) -> Floats:
+    """NaN for a blank."""
+    coupons = np.full(len(tape), np.nan)
+    column = tape.candidates.only("coupon")
+    if column is None:
+        return coupons
+    filled = ~tape.use(column).map(is_empty, bool)
+    if filled.any():
+        cells = tape.use(column)[filled]
+        with dispensable(column):
+            values = _as_printed(tape, cells)
+            unit = tape.choices.coupon_units or _unit_of_coupons(cells, column.heading, values)
+            coupons[filled] = _shares(cells, values, unit, "a coupon")
+    return coupons
+
+
+def _unit_of_coupons(cells: Cells, heading: str, values: Floats) -> str:
+    """Hardly any coupon is above 30%, so a larger number shows that the column is in per cent."""
+    bare = values[~has_percent_sign(cells) & (values > 0)]
+    if not len(bare):
+        return "fractions"
+    stated = unit_in(heading)
+    unit = stated or ("percent" if bare.max() > HIGHEST_COUPON else "fractions")
+    typical = np.median(bare) * UNITS[unit]
+    lowest, highest = (0, 0.2) if unit == "fractions" else (0.001, 0.5)
+    # Read as per cents, a column of fractions with one above 30% has coupons of next to nothing.
+    if not lowest <= typical <= highest or (unit == "percent" and not stated and bare.max() < 0.5):
+        raise cells.grid.error(
+            advice(
+                "{heading} mixes fractions and per cents, or could be either. Add % signs, or give "
+                "{--coupon-units} percent, fractions or bp.",
+                heading=heading,
+            )
+        )
+    if unit == "percent" and not stated:
+        cells.grid.note(f"Judging by its size, {heading} is in per cent.")
+    return unit
+
+
+def read_pds(tape: Tape, cells: Cells, heading: str) -> Floats:
+    values = _as_printed(tape, cells)
+    bare = values[~has_percent_sign(cells) & (values > 0)]
+    unit = tape.choices.pd_units or _unit_of_pds(tape, heading, bare)
+    return _shares(cells, values, unit, "a PD")
+
+
+def _unit_of_pds(tape: Tape, heading: str, bare: Floats) -> str:
+    if stated := unit_in(heading):
+        return stated
+    if not len(bare):
+        return "fractions"
+    # As per cents, PDs below 0.01 would be less than a basis point. A PD of 1 may mark a default.
+    are_fractions = bare.max() <= 1 and (bare.min() < 0.01 or bare.max() <= 0.2)
+    are_per_cents = 1 < bare.max() <= 100 and bare.min() >= 0.01 and not is_whole(bare).all()
+    if not (are_fractions or are_per_cents):
+        raise tape.grid.error(
+            advice(
+                "the unit of {name} is not clear. Give {--pd-units} fractions, percent or bp.",
+                name=quoted(heading),
+            )
+        )
+    unit = "fractions" if are_fractions else "percent"
+    tape.grid.note(f"Judging by their size, the PDs are in {unit}.")
+    return unit
+
+
+def _as_printed(tape: Tape, cells: Cells) -> Floats:
+    return read_numbers(cells, tape.options.decimal, grouped=lambda _: False)
+
+
+def _shares(cells: Cells, values: Floats, unit: str, name: str) -> Floats:
+    """Fractions, from values in a `unit` or with their own per-cent sign."""
+    shares = values / np.where(has_percent_sign(cells), 100, round(1 / UNITS[unit]))
     cells.refuse((shares < 0) | (shares > 1), f"is not {name} from 0 to 100%.")
     return shares
-
-
-def read_lgds(records: Records, options: Options) -> Floats:
-    cells = records["lgd"]
-    heading = records.heading("lgd")
-    values, bare = _numbers(cells, options)
-    if options.units or not bare.any():
-        in_per_cent = options.units == "per cent"
-    elif not (in_per_cent := bool(_PER_CENT.search(heading))) and np.median(values[bare]) > 2:
-        in_per_cent = True
-        cells.grid.note(f"Judging by its size, {heading} is in per cent.")
-    if in_per_cent and bare.any() and values[bare].max() <= 1:
-        raise cells.grid.error(
-            f"{heading} is said to be in per cent, but looks like fractions. Give --units "
-            "fractions, or write % in the cells."
-        )
-    if in_per_cent and options.units is None:
-        ask = "Correct it, or give --units percent."
-        cells.refuse(bare & (values < 1), f"looks like a fraction among per cents. {ask}")
-    return _fractions(cells, values, in_per_cent, "an LGD")
-
-
-def read_coupons(records: Records, options: Options) -> Floats:
-    """NaN for a blank. No coupon is above 30%, so a larger number shows the column is per cents."""
-    coupons = np.full(len(records.rows), np.nan)
-    if "coupon" not in records or (empty := records["coupon"].map(terms.is_empty, bool)).all():
-        return coupons
-    cells = records["coupon"][~empty]
-    heading = records.heading("coupon")
-    values, bare = _numbers(cells, options)
-    in_per_cent = bool(_PER_CENT.search(heading) or (values[bare] > 0.3).any())
-    if bare.any():
-        typical = np.median(values[bare]) / (100 if in_per_cent else 1)
-        if typical < 0.001 if in_per_cent else typical > 0.2:
-            raise cells.grid.error(
-                f"{heading} mixes fractions and per cents, or could be either. Add % signs."
-            )
-        if in_per_cent and not _PER_CENT.search(heading):
-            cells.grid.note(f"Judging by its size, {heading} is in per cent.")
-    coupons[~empty] = _fractions(cells, values, in_per_cent, "a coupon")
-    return coupons

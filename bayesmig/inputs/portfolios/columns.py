@@ -1,49 +1,144 @@
-"""Which column of a tape holds what."""
+"""Which columns of a tape could hold what."""
 
-from bayesmig.inputs.cells import maturities
+from bayesmig.inputs.advice import ReadingError, advice
+from bayesmig.inputs.cells import maturities, terms
+from bayesmig.inputs.cells.candidates import Candidates, find_candidates
 from bayesmig.inputs.cells.grid import Grid, NotATableError
-from bayesmig.inputs.cells.records import Records, find_records
 from bayesmig.inputs.options import Options
+from bayesmig.inputs.portfolios.choices import Choices
+from bayesmig.inputs.text import listing
 
-REQUIRED = ("id", "rating", "exposure", "lgd", "maturity")
-_UNIT = "(in)?(pct|percent)?"
+CURRENCIES = "usd|eur|gbp|chf|jpy|cad|aud|nzd|sek|nok|dkk|pln|czk|cny|hkd|sgd|inr|vnd|zar|brl|mxn"
+_MONEY = (
+    f"(amount|amt|value|val)?(in)?({CURRENCIES}|lcy|base|k|m|mm|mn|mil|millions?|bn|thousands?|000s?"
+    "|cr|crores?|lakhs?){0,2}"
+)
+_SHARE = "(rate)?(in)?(pct|percent|percentage|bps?|fraction|decimal)?"
+_ESTIMATE = "(expected|assumed|estimated|est|model|base|final|downturn|regulatory|pit|ttc)?"
+_YEAR_AHEAD = "(1y|1yr|1year|oneyear|12m|12months?|annual)?"
+_PARTY = (
+    "(obligor|issuer|borrower|counterparty|cpty|customer|cust|client|company|debtor|entity|firm)"
+)
+_NUMBER = "(id|no|nr|num|number|ref|code|key)"
+_DEFAULT = "(default(ed)?|npl|npe|npa|nonperforming|nonaccrual|(credit)?impaired|chargedoff)"
+
+# Where a role has several patterns, the earlier is right by definition, so no question arises.
 ALIASES = {
     "origination_rating": [
-        "(origination|original|initial|orig)(rating|grade)|(rating|grade)at(origination|inception)"
+        "(origination|original|initial|orig|inception)(credit|internal|risk)?(rating|grade)"
+        "|(credit|internal|risk)?(rating|grade)(at)?(origination|inception|orig|original|initial)"
     ],
     "id": [
         "id",
-        "(position|loan|facility|deal|trade|account|contract)(id|no|number|ref)?|isin|cusip|ref",
-        "exposure(id|no|number|ref)",
+        f"(position|loan|facility|deal|trade|account|contract|bond|security|asset|instrument)"
+        f"{_NUMBER}|exposure{_NUMBER}",
+        "isin|cusip|ref",
+        "position|loan|facility|deal|trade|account|contract|bond|security",
     ],
-    "obligor": [
-        "(obligor|issuer|borrower|counterparty|customer|client)(id|name|no|number)?",
-        "name",
+    "obligor": [f"{_PARTY}{_NUMBER}", f"{_PARTY}(name)?", "name", "ticker"],
+    "rating": [terms.RATING],
+    "pd": [
+        f"{_ESTIMATE}{_YEAR_AHEAD}(pd|prob(ability)?(of)?default|defaultprob(ability)?)"
+        f"{_ESTIMATE}{_YEAR_AHEAD}{_SHARE}"
     ],
-    "rating": ["rating", "(current|credit|internal|final)?(rating|grade)"],
     "exposure": [
-        "exposure|ead|exposureatdefault",
-        "(exposure|ead|exposureatdefault)(amount|value|(in)?(usd|eur|gbp|chf|jpy))",
-        "notional|amount|balance|face(value)?",
+        f"(ead|exposureatdefault){_MONEY}|(total|credit|current|gross|net)?exposure{_MONEY}",
+        f"(current|curr|loan|total)?(outstanding|drawn|unpaid)?(loan|principal)?"
+        f"(balance|bal|principal|outstanding|drawn|upb)(outstanding)?{_MONEY}"
+        f"|(current)?(notional|nominal|face|par|(market|book|fair)val(ue)?|(gross)?carrying)"
+        f"{_MONEY}"
+        f"|(amount|amt)(outstanding|drawn)?{_MONEY}|outprncp|mv{_MONEY}",
+        f"(original|orig|initial|loan|funded|disbursed|facility)(loan)?"
+        f"(amount|amnt|amt|balance|principal|size){_MONEY}",
     ],
-    "lgd": [f"(lgd|lossgivendefault){_UNIT}"],
+    "lgd": [f"{_ESTIMATE}(lgd|lossgivendefault|(loss)?severity){_ESTIMATE}{_SHARE}"],
+    "recovery": [f"{_ESTIMATE}(recovery|rr)(assumption)?{_SHARE}"],
     "maturity": maturities.MATURITY,
-    "coupon": [f"coupon(rate)?{_UNIT}", f"(eir|(effective)?interestrate){_UNIT}"],
-    "sector": ["sector", "industry"],
-    "currency": ["currency|ccy"],
-    "date": ["(valuation|reporting|asof)date|asof"],
+    "origination_date": [
+        "(origination|orig|start|issue|disbursement|disbursal|funding|inception|booking)(date|dt)"
+        "|issued|originated"
+    ],
+    "coupon": [
+        f"(annual)?(coupon|cpn|eir|(effective)?interestrate|intrate){_SHARE}",
+        f"(loan|note|contract)?rate{_SHARE}",
+    ],
+    "sector": ["sector", "industry", "(gics|industry|business|economic)(sector|group|name)"],
+    "default": [f"(is|in|has)?{_DEFAULT}(flag|flg|ind|indicator|status|yn)?"],
+    "default_date": ["default(ed)?(date|dt|on)|dateofdefault"],
+    "status": [
+        "(loan|account|facility|credit|payment|repayment|performance|performing|current|accrual"
+        "|delinquency)?status|(is)?performing(flag)?|(asset|loan)classification"
+    ],
+    "days_past_due": [
+        "(current)?(dpd|days(pastdue|overdue|inarrears|delinquent|late)"
+        "|(pastdue|overdue|arrears|delinquency|delinquent)days)(days|count)?",
+        "(dpd|delinquency|arrears)(bucket|band)",
+    ],
+    "stage": ["(current)?(ifrs9?|ecl|impairment)?stag(e|ing)(ifrs9?)?"],
+    "currency": [terms.CURRENCY],
+    "date": [
+        "(valuation|reporting|report|asof|asat|snapshot|cutoff|position|observation)"
+        "(date|dt|month|period)|asof|snapshot"
+    ],
 }
+ESSENTIALS = (("rating", "pd"), ("exposure",), ("lgd", "recovery"), ("maturity",))
+# The rank of the id's last pattern: a word that may head a kind of position as well as its name.
+LOOSE_ID = len(ALIASES["id"]) - 1
+# The rank of the exposure's last pattern: the amount that was lent at first.
+ORIGINAL_AMOUNT = len(ALIASES["exposure"]) - 1
 
 
-def find_positions(grid: Grid, options: Options) -> Records:
-    for pair in (("rating", "exposure"), ("rating", "lgd"), ("exposure", "lgd")):
-        if records := find_records(grid, ALIASES, pair, options.columns):
-            break
-    else:
-        raise NotATableError(f"{grid.name} is not a portfolio: it needs {', '.join(REQUIRED)}.")
-    for role in REQUIRED:
-        if role not in records and not (role == "id" and "obligor" in records):
-            raise grid.error(
-                f"there is no {role} column. Name it with --columns {role}=HEADING.", records.header
+def find_positions(grid: Grid, options: Options, choices: Choices) -> Candidates:
+    """The tape's rows, if its columns and the options together say all that a position needs."""
+    found = find_candidates(grid, ALIASES, ESSENTIALS, options.columns, choices.selection)
+    if found is None:
+        raise NotATableError(
+            advice(
+                "{name} is not a portfolio: it needs a rating, an exposure, an LGD and a maturity "
+                "for each position. Name their columns with {--columns} "
+                "rating=HEADING,exposure=HEADING and so on.",
+                name=grid.name,
             )
-    return records
+        )
+    missing = _missing(found, choices)
+    if not missing:
+        return found
+    cause = "there is " + missing[0]
+    for another in missing[1:]:
+        cause += " There is " + another
+    headings = listing(filter(None, grid.row(found.records.header)), 30)
+    message = grid.located(cause + f" The headings are {headings}.", found.records.header)
+    if "exposure" not in found:
+        # In a workbook, this may be a sheet of parameters beside the positions.
+        raise NotATableError(message)
+    raise ReadingError(message)
+
+
+def _missing(found: Candidates, choices: Choices) -> list[str]:
+    missing: list[str] = []
+    if "rating" not in found and "pd" not in found:
+        missing.append(
+            advice("no rating column: name it with {--columns} rating=HEADING, or pd=HEADING.")
+        )
+    if "exposure" not in found and choices.exposure is None:
+        missing.append(
+            advice(
+                "no exposure column: name it with {--columns} exposure=HEADING, or give every "
+                "position the same, as in {--exposure} 100."
+            )
+        )
+    if "lgd" not in found and "recovery" not in found and choices.lgd is None:
+        missing.append(
+            advice(
+                "no lgd column: give one for all, as in {--lgd} 0.45, or name it with {--columns} "
+                "lgd=HEADING or recovery=HEADING."
+            )
+        )
+    if "maturity" not in found and choices.maturity is None:
+        missing.append(
+            advice(
+                "no maturity column: give one for all, as in {--maturity} 2.5, or name it with "
+                "{--columns} maturity=HEADING."
+            )
+        )
+    return missing

@@ -1,6 +1,6 @@
 """A credit portfolio: one row for each position."""
 
-from dataclasses import replace
+import re
 from datetime import date as Date
 from functools import partial
 from typing import Any
@@ -10,14 +10,19 @@ import pandas as pd
 
 from bayesmig.inputs.cells import maturities, terms
 from bayesmig.inputs.cells.grid import Grid
-from bayesmig.inputs.cells.records import Records, is_total
+from bayesmig.inputs.cells.records import is_total
+from bayesmig.inputs.cells.selection import Selection, check_pairs
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.options import Options
-from bayesmig.inputs.portfolios.amounts import read_coupons, read_exposures, read_lgds
-from bayesmig.inputs.portfolios.columns import REQUIRED, find_positions
-from bayesmig.inputs.portfolios.table import NO_SECTOR, Portfolio
-from bayesmig.inputs.scales import is_default
+from bayesmig.inputs.portfolios import amounts, lifetimes, names, ratings, standing
+from bayesmig.inputs.portfolios.choices import Choices, check_exposure, check_lgd, check_maturity
+from bayesmig.inputs.portfolios.columns import find_positions
+from bayesmig.inputs.portfolios.leftovers import question_leftovers
+from bayesmig.inputs.portfolios.table import Portfolio
+from bayesmig.inputs.portfolios.tape import Tape, dispensable
+
+_SUBTOTAL = re.compile(r"(?i)^sub-? ?totals?\b|^totals?[ :]|.[ -](sub-?)?total$")
 
 
 def read_portfolio(
@@ -30,18 +35,33 @@ def read_portfolio(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    exposure: float | str | None = None,
+    lgd: float | str | None = None,
+    maturity: float | str | None = None,
+    maturity_units: str | None = None,
+    coupon_units: str | None = None,
+    pd_units: str | None = None,
+    rating_map: Any = None,
+    status_map: Any = None,
+    matured: str | None = None,
+    keep: Any = None,
+    ignore: Any = None,
 ) -> Portfolio:
     """Read a loan tape or a list of bonds, with one row a position.
+
+    Where a guess could change a figure, an `InputError` names the option that settles it.
 
     Parameters
     ----------
     source : path, file, DataFrame or str
-        The table, or "example-book". Its columns are `id, rating, exposure, lgd, maturity`, and
-        optionally `obligor, coupon, sector, origination_rating`.
+        The table, or "example-book". Its columns are `rating` or `pd`, `exposure`, `lgd` or
+        `recovery`, and `maturity`. Optional ones are `id, obligor, coupon, sector,
+        origination_rating, origination_date, default, default_date, status, days_past_due, stage,
+        currency, date`.
     units : {"fractions", "percent"}, optional
-        Of LGDs that the file does not mark.
+        Of LGDs or recovery rates that the file does not mark.
     date : date or str, optional
-        The valuation date, where maturities are dates.
+        The valuation date, where maturities are dates; or the date to keep, of several.
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
     columns : mapping or str, optional
@@ -52,6 +72,27 @@ def read_portfolio(
         The decimal mark, where the numbers leave it open.
     encoding : str, optional
         The text encoding, such as "cp1250".
+    exposure : float, optional
+        The exposure of each position that has none.
+    lgd : float or str, optional
+        The LGD of each position that has none, such as 0.45 or "45%".
+    maturity : float or str, optional
+        The maturity of each position that has none: years, or a tenor such as "30M".
+    maturity_units : {"years", "quarters", "months", "weeks", "days"}, optional
+        Of maturities that are bare numbers.
+    coupon_units, pd_units : {"fractions", "percent", "bp"}, optional
+        Of coupons and of PDs that the file does not mark.
+    rating_map : mapping or str, optional
+        A rating for each of some labels, such as ``{"NR": "B"}`` or "NR=B,Watch=CCC". NR covers
+        blanks too, and "skip" leaves the positions out.
+    status_map : mapping or str, optional
+        What a status or a default flag means: "performing", "stage2", "default" or "skip".
+    matured : {"skip", "keep"}, optional
+        Leave out the performing positions that are past their maturity, or take them as due today.
+    keep : mapping or str, optional
+        Read only the rows with a value under a heading, such as ``{"Currency": "EUR"}``.
+    ignore : str or sequence of str, optional
+        The headings of columns to do without.
 
     Returns
     -------
@@ -64,7 +105,20 @@ def read_portfolio(
     >>> len(read_portfolio("example-book"))
     400
     """
-    terms.check_choice("units", units, ["fractions", "percent"])
+    choices = Choices(
+        units=terms.check_choice("units", units, ["fractions", "percent"]),
+        date=terms.check_date(date),
+        exposure=check_exposure(exposure),
+        lgd=check_lgd(lgd),
+        maturity=check_maturity(maturity),
+        maturity_units=maturities.check_units(maturity_units),
+        coupon_units=terms.check_choice("coupon_units", coupon_units, list(terms.UNITS)),
+        pd_units=terms.check_choice("pd_units", pd_units, list(terms.UNITS)),
+        rating_map=check_pairs("rating_map", rating_map, "NR=B,Watch=CCC"),
+        status_map=standing.check_status_map(status_map),
+        matured=terms.check_choice("matured", matured, ["skip", "keep"]),
+        selection=Selection.checked(ignore, keep),
+    )
     options = Options.checked(
         units=units,
         sheet=sheet,
@@ -73,75 +127,76 @@ def read_portfolio(
         decimal=decimal,
         encoding=encoding,
     )
-    return read_source(source, partial(_parse, today=terms.check_date(date)), options)
+    return read_source(source, partial(_parse, choices=choices), options)
 
 
-def _parse(grid: Grid, options: Options, today: Date | None) -> Portfolio:
-    records = find_positions(grid, options)
+def _parse(grid: Grid, options: Options, choices: Choices) -> Portfolio:
+    tape = Tape(find_positions(grid, options, choices), options, choices)
     if grid.is_bundled:
         grid.note(DATASETS[grid.name].caveat)
-    identifier = "id" if "id" in records else "obligor"
-    totals = records[identifier].map(is_total, bool) & records["rating"].blank
-    grid.report(records.rows[totals], "Skipped as a total")
-    records = replace(records, rows=records.rows[~totals])
-    if not len(records.rows):
-        raise grid.error("there are no positions under this header.", records.header)
-    records.note_unused()
-    for role in ("date", "currency"):
-        if role in records and len({text.upper() for text in records[role].distinct()} - {""}) > 1:
-            raise grid.error(
-                f"a portfolio has one {role}. If the exposures are all on one basis, say "
-                f"--columns ignore={records.heading(role)}.",
-                records.header,
-                records.columns[role],
-            )
-    today, _ = terms.one_date(records.get("date"), today, options)
-    for role in (identifier, *REQUIRED[1:]):
-        records[role].refuse(
-            records[role].map(terms.is_empty, bool), f"is no {role}: one is needed."
-        )
-
-    ids = records[identifier].texts
-    maturity = maturities.read_maturities(
-        records["maturity"], records.heading("maturity"), today, options
+    terms.note_options(
+        grid,
+        maturity_units=choices.maturity_units,
+        coupon_units=choices.coupon_units,
+        pd_units=choices.pd_units,
+        status_map=",".join(map("=".join, choices.status_map.items())),
+        ignore=",".join(choices.selection.ignore),
     )
+    _leave_out_totals(tape)
+    today = _keep_one_date(tape)
+    ratings.leave_out_skipped_ratings(tape)
+    standing.leave_out_closed(tape)
+
+    frame = _read_fields(tape, today)
+    question_leftovers(tape)
+    own_grades = ratings.unmapped_own_grades(tape)
+    frame, overdue_rows = lifetimes.settle_matured(tape, frame)
+    tape.candidates.note_use(tape.used)
+    frame.index = pd.Index(grid.row_number(tape.rows), name="row")
+    return Portfolio(frame, **grid.provenance(), own_grades=own_grades, overdue_rows=overdue_rows)
+
+
+def _leave_out_totals(tape: Tape) -> None:
+    """A row that says Total, and has no rating: ALL with a rating is somebody's ticker."""
+    says_total = np.zeros(len(tape), dtype=bool)
+    is_rated = np.zeros(len(tape), dtype=bool)
+    for column in tape.candidates.found:
+        cells = tape.candidates.cells(column)
+        if column.role in ("id", "obligor", "sector", "rating"):
+            says_total |= cells.map(_says_total, bool)
+        if column.role == "rating":
+            is_rated |= ~cells.map(terms.is_empty, bool) & ~cells.map(_says_total, bool)
+    tape.leave_out(says_total & ~is_rated, "Skipped as a total")
+
+
+def _says_total(text: str) -> bool:
+    return is_total(text) or bool(_SUBTOTAL.search(text))
+
+
+def _keep_one_date(tape: Tape) -> Date | None:
+    today = tape.choices.date
+    if column := tape.candidates.only("date"):
+        with dispensable(column):
+            today, on_the_day = terms.one_date(tape.use(column), today, tape.options)
+        tape.candidates = tape.candidates.keep(on_the_day)
     if today:
-        grid.note(f"The valuation date is {today}.")
-    overdue = (maturity < 0) & records["rating"].map(is_default, bool)
-    grid.report(records.rows[overdue], "Past maturity and in default, so taken as due today")
-    maturity = np.where(overdue, 0.0, maturity)
-    records["maturity"].refuse(
-        maturity < 0,
-        "is a maturity in the past. Give the date by which it should now be repaid, or rate it D.",
+        tape.grid.note(f"The valuation date is {today}.")
+    return today
+
+
+def _read_fields(tape: Tape, today: Date | None) -> pd.DataFrame:
+    standings = standing.read_standing(tape, today)
+    rated = ratings.read_ratings(tape, standing.in_default(standings))
+    ids = names.read_ids(tape)
+    frame = tape.frame(
+        id=ids,
+        obligor=names.read_obligors(tape, ids),
+        rating=rated.pop("rating"),
+        exposure=amounts.read_exposures(tape),
+        lgd=amounts.read_lgds(tape),
+        maturity=lifetimes.read_lifetimes(tape, today),
+        coupon=amounts.read_coupons(tape),
+        sector=names.read_sectors(tape),
+        origination_rating=ratings.read_origination_ratings(tape),
     )
-    frame = pd.DataFrame(
-        {
-            "id": ids,
-            "obligor": _obligors(records, ids),
-            "rating": records["rating"].texts,
-            "exposure": read_exposures(records["exposure"], options),
-            "lgd": read_lgds(records, options),
-            "maturity": maturity,
-            "coupon": read_coupons(records, options),
-            "sector": _labels(records, "sector", NO_SECTOR, fold_case=True),
-            "origination_rating": _labels(records, "origination_rating", ""),
-        },
-        index=pd.Index(grid.row_number(records.rows), name="row"),
-    )
-    return Portfolio(frame, **grid.provenance())
-
-
-def _labels(records: Records, role: str, otherwise: Any, fold_case: bool = False) -> Any:
-    """With `fold_case`, labels that differ only in case all take the first one's spelling."""
-    if role not in records:
-        return otherwise
-    texts = pd.Series(records[role].texts)
-    if fold_case:
-        texts = texts.groupby(texts.str.casefold()).transform("first")
-    return np.where(records[role].map(terms.is_empty, bool), otherwise, texts)
-
-
-def _obligors(records: Records, ids: Any) -> Any:
-    if "obligor" not in records:
-        return ids
-    return _labels(records, "obligor", "obligor of " + ids, fold_case=True)
+    return pd.concat([frame, rated, standings], axis="columns")

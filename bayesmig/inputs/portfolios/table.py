@@ -21,12 +21,18 @@ class Portfolio:
         The hash of its bytes, for the audit trail.
     notes : tuple of str, optional
         Whatever the reader assumed, dropped or changed.
+    own_grades : tuple of str, optional
+        Ratings such as B and C that seem to be the lender's own, and not an agency's.
+    overdue_rows : tuple of int, optional
+        The rows that are past their maturity, which is sound only if their ratings mean default.
     """
 
     _frame: pd.DataFrame
     source: str = "portfolio"
     sha256: str = ""
     notes: tuple[str, ...] = ()
+    own_grades: tuple[str, ...] = ()
+    overdue_rows: tuple[int, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
         """Lay the positions out as a table.
@@ -34,7 +40,8 @@ class Portfolio:
         Returns
         -------
         DataFrame
-            Indexed by row in the file. Maturities are years, and LGDs and coupons fractions.
+            Indexed by row in the file. Maturities are years, and LGDs and coupons fractions. The
+            columns `default`, `days_past_due`, `stage` and `pd` are there if the file gave them.
         """
         return self._frame.copy()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesmig.errors import InputError
 from bayesmig.inputs.advice import ReadingError, advice, flag
-from bayesmig.inputs.cells.grid import Cells
+from bayesmig.inputs.cells.grid import Cells, Grid
 from bayesmig.inputs.cells.numbers import is_number, parse_number, read_numbers
 from bayesmig.inputs.cells.terms import Usual, is_empty, read_rates
 from bayesmig.inputs.options import Options
@@ -48,12 +48,15 @@ def read_bonds(
     try:
         coupon = read_rates(cells["coupon"], labels["coupon"], coupon_units, COUPONS, options)
         cells["coupon"].refuse((coupon < 0) | (coupon >= HIGHEST_COUPON), "is not a coupon rate.")
-        bonds = Bonds(years, coupon, _frequencies(cells, years, coupon, frequency, options))
+        frequencies = _frequencies(cells, years, coupon, frequency, options)
     except InputError as error:
         if priced:
             raise
         grid.note(f"The coupons were not read. {error}")
         return {}
+    if frequencies is None:
+        frequencies = np.full(len(years), _assumed_frequency(grid, labels))
+    bonds = Bonds(years, coupon, frequencies)
     terms: dict[str, Any] = {"coupon": coupon, "frequency": bonds.frequency}
     if priced:
         terms["price"] = _clean_prices(cells["price"], labels["price"][0], bonds, options)
@@ -66,7 +69,7 @@ def _clean_prices(cells: Cells, heading: str, bonds: Bonds, options: Options) ->
         cells.grid.note("Judging by their size, the prices are fractions of face value.")
         prices = 100 * prices
     cells.refuse(prices > HIGHEST_PRICE, "is not a price per 100 of face value.")
-    if "dirty" in heading.lower() or "full" in heading.lower():
+    if _is_dirty(heading):
         cells.grid.note("Accrued interest was taken off the dirty prices.")
         return prices - 100 * bonds.coupon * bonds.accrual()
     return prices
@@ -74,7 +77,7 @@ def _clean_prices(cells: Cells, heading: str, bonds: Bonds, options: Options) ->
 
 def _frequencies(
     cells: Mapping[str, Cells], years: Floats, coupon: Floats, given: int | None, options: Options
-) -> Integers:
+) -> Integers | None:
     grid = cells["coupon"].grid
     if "frequency" in cells:
         found = cells["frequency"].map(_frequency, float)
@@ -92,15 +95,29 @@ def _frequencies(
                 f"Coupons a year: {given}, which explains the accrued interest of {matched:,} of "
                 f"{len(accrued):,} bonds. If bonds differ in this, add a frequency column."
             )
-    if given is None:
-        grid.note(
+    return np.full(len(years), given) if given else None
+
+
+def _is_dirty(heading: str) -> bool:
+    return "dirty" in heading.lower() or "full" in heading.lower()
+
+
+def _assumed_frequency(grid: Grid, labels: Mapping[str, list[str]]) -> int:
+    if "price" in labels and _is_dirty(labels["price"][0]):
+        raise grid.error(
             advice(
-                "Coupons a year: {usual}, by assumption. If not, give {--frequency}: it moves a "
-                "spread that is worked out from a price by some basis points.",
-                usual=USUAL_FREQUENCY,
+                "the interest in a dirty price depends on the coupons a year. Give {--frequency} "
+                "1, 2, 4 or 12."
             )
         )
-    return np.full(len(years), given or USUAL_FREQUENCY)
+    grid.note(
+        advice(
+            "Coupons a year: {usual}, by assumption. If not, give {--frequency}: it moves a "
+            "spread that is worked out from a price by some basis points.",
+            usual=USUAL_FREQUENCY,
+        )
+    )
+    return USUAL_FREQUENCY
 
 
 def _frequency(text: str) -> float:

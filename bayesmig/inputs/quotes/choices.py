@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import date as Date
 
+from bayesmig.inputs.cells.selection import Selection
+
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
@@ -13,3 +15,5 @@ class Choices:
     use: str | None
     frequency: int | None
     date: Date | None
+    maturity_units: str | None
+    selection: Selection

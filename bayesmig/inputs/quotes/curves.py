@@ -2,35 +2,59 @@
 
 import numbers
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date as Date
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells import maturities, terms
+from bayesmig.inputs.cells.candidates import Candidate, Candidates, find_candidates
 from bayesmig.inputs.cells.grid import Cells, Grid, NotATableError
 from bayesmig.inputs.cells.numbers import read_numbers
-from bayesmig.inputs.cells.records import MAX_TITLE_ROWS, find_records, match_headings, row_text
+from bayesmig.inputs.cells.records import MAX_TITLE_ROWS, match_headings, row_text
+from bayesmig.inputs.cells.selection import Selection
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.quotes.discount import COMPOUNDING, HIGHEST_RATE, DiscountCurve, from_rates
 from bayesmig.markov.jit import Floats
 
 KINDS = {"zero": "zero|spot", "par": "(?<![a-z])par|swap|cmt", "discount": "factor|^df$|^discount$"}
-_COMPOUNDING_WORDS = {
+COMPOUNDING_WORDS = {
     "continuous": "(?<![a-z])cc(?![a-z])|continuous",
     "semiannual": "semi",
-    "annual": "annual(?!i[sz]ed)",
+    "annual": "(?<!semi)(?<!semi.)annual(?!i[sz]ed)",
     "quarterly": "quarterly",
 }
 ALIASES = {
     "maturity": maturities.MATURITY,
-    "rate": ["(zero|spot).*", "par(yield|rate).*|par", "df|discount(factor)?", ".*(yield|rate).*"],
     "date": terms.DATE,
+    "rate": ["(zero|spot).*", "par(yield|rate).*|par", "df|discount(factor)?", ".*(yield|rate).*"],
 }
+ESSENTIALS = (("maturity",), ("rate",))
 YIELDS = terms.Usual("yields", quantile=1, least=0.001, most=0.25)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveChoices:
+    """The checked options that only curves have. See `read_curve` for what each one means."""
+
+    kind: str | None
+    units: str | None
+    compounding: str | None
+    date: Date | None
+    maturity_units: str | None
+
+
+class Points(NamedTuple):
+    """A curve's maturities, the cells of its rates, the texts that describe those, and its date."""
+
+    years: Floats
+    cells: Cells
+    labels: list[str]
+    date: Date | None
 
 
 def read_curve(
@@ -45,6 +69,7 @@ def read_curve(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    maturity_units: str | None = None,
 ) -> DiscountCurve:
     """Read a curve with one row a maturity, or with maturities across and one row a date.
 
@@ -70,6 +95,8 @@ def read_curve(
         The decimal mark, where the numbers leave it open.
     encoding : str, optional
         The text encoding, such as "cp1250".
+    maturity_units : {"years", "quarters", "months", "weeks", "days"}, optional
+        Of maturities that are bare numbers.
 
     Returns
     -------
@@ -85,68 +112,105 @@ def read_curve(
         return DiscountCurve.flat(float(source))
     if isinstance(source, str) and (flat := re.fullmatch(r"(-?\d*\.?\d+) ?(%?)", source)):
         return DiscountCurve.flat(float(flat[1]) / (100 if flat[2] else 1))
-    parse = partial(
-        _parse_curve,
+    choices = CurveChoices(
         kind=terms.check_choice("kind", kind, list(KINDS)),
         units=terms.check_choice("units", units, list(terms.UNITS)),
         compounding=terms.check_choice("compounding", compounding, list(COMPOUNDING)),
-        wanted=terms.check_date(date),
+        date=terms.check_date(date),
+        maturity_units=maturities.check_units(maturity_units),
     )
     options = Options.checked(
         sheet=sheet, columns=columns, date_order=date_order, decimal=decimal, encoding=encoding
     )
-    return read_source(source, parse, options)  # type: ignore[arg-type]
+    return read_source(source, partial(_parse_curve, choices=choices), options)  # type: ignore[arg-type]
 
 
-def _parse_curve(
-    grid: Grid,
-    options: Options,
-    kind: str | None,
-    units: str | None,
-    compounding: str | None,
-    wanted: Date | None,
-) -> DiscountCurve:
-    years, cells, labels, today = _find_points(grid, options, wanted)
-    unusable = cells.map(terms.is_empty, bool) | (years <= 0)
-    grid.report(cells.rows[unusable], "Skipped a point with no rate, or with no time to run")
-    years = years[~unusable]
-    cells = cells[~unusable]
-    if not len(cells) or len(set(years)) < len(years):
-        raise grid.error("a curve needs one rate for each maturity, each given once.")
-    kind = kind or _stated(labels, KINDS)
+def _parse_curve(grid: Grid, options: Options, choices: CurveChoices) -> DiscountCurve:
+    points = _points_down(grid, options, choices) or _points_across(grid, options, choices)
+    points = _usable(points)
+    kind = choices.kind or stated(points.labels, KINDS)
     if kind is None:
         raise grid.error(
-            "these may be zero rates or par yields. Head them so, or give --curve-kind zero or par "
-            "(kind= in Python)."
+            advice(
+                "these may be zero rates or par yields. Head them so, or give {--kind} zero or par."
+            )
         )
     if kind == "discount":
-        factors = read_numbers(cells, options.decimal, grouped=lambda _: False)
-        cells.refuse((factors <= 0) | (factors > 1.5), "is not a discount factor.")
-        curve = DiscountCurve(tuple(years), tuple(-np.log(factors) / years))
+        factors = read_numbers(points.cells, options.decimal, grouped=lambda _: False)
+        points.cells.refuse((factors <= 0) | (factors > 1.5), "is not a discount factor.")
+        curve = DiscountCurve(tuple(points.years), tuple(-np.log(factors) / points.years))
     else:
-        rates = terms.read_rates(cells, labels, units, YIELDS, options)
-        cells.refuse(np.abs(rates) >= HIGHEST_RATE, "is too large for a risk-free rate.")
-        if not (compounding := compounding or _stated(labels, _COMPOUNDING_WORDS)):
-            compounding = "semiannual" if kind == "par" else "continuous"
-            grid.note(f"The curve's compounding is taken to be {compounding}.")
-        curve = from_rates(years, rates, kind, COMPOUNDING[compounding])
-    return replace(curve, **grid.provenance(), date=today.isoformat() if today else None)
+        rates = terms.read_rates(points.cells, points.labels, choices.units, YIELDS, options)
+        points.cells.refuse(np.abs(rates) >= HIGHEST_RATE, "is too large for a risk-free rate.")
+        compounding = choices.compounding or _compounding(points, kind)
+        curve = from_rates(points.years, rates, kind, COMPOUNDING[compounding])
+    day = points.date.isoformat() if points.date else None
+    return replace(curve, **grid.provenance(), date=day)
 
 
-def _stated(labels: list[str], words: dict[str, str]) -> str | None:
-    found = (key for text in labels for key in words if re.search(words[key], text.lower()))
-    return next(found, None)
+def _usable(points: Points) -> Points:
+    grid = points.cells.grid
+    unusable = points.cells.map(terms.is_empty, bool) | (points.years <= 0)
+    grid.report(points.cells.rows[unusable], "Skipped a point with no rate, or with no time to run")
+    years = points.years[~unusable]
+    if not len(years) or len(set(years)) < len(years):
+        raise grid.error("a curve needs one rate for each maturity, each given once.")
+    return points._replace(years=years, cells=points.cells[~unusable])
 
 
-def _find_points(
-    grid: Grid, options: Options, wanted: Date | None
-) -> tuple[Floats, Cells, list[str], Date | None]:
-    """The maturities, the cells of their rates, the texts that describe those, and the date."""
-    if records := find_records(grid, ALIASES, ("maturity", "rate"), options.columns):
-        today, kept = terms.one_date(records.get("date"), wanted, options)
-        heading = records.heading("maturity")
-        years = maturities.read_maturities(records["maturity"][kept], heading, today, options)
-        return years, records["rate"][kept], [records.heading("rate"), *records.titles()], today
+def _compounding(points: Points, kind: str) -> str:
+    if compounding := stated(points.labels, COMPOUNDING_WORDS):
+        return compounding
+    usual = "semiannual" if kind == "par" else "continuous"
+    points.cells.grid.note(
+        advice(
+            "The curve's compounding is taken to be {usual}. {--compounding} says otherwise.",
+            usual=usual,
+        )
+    )
+    return usual
+
+
+def stated(labels: list[str], words: dict[str, str]) -> str | None:
+    """The key of `words` that the labels name. The first label to name just one has the say."""
+    for label in labels:
+        found = [key for key, pattern in words.items() if re.search(pattern, label.lower())]
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def _points_down(grid: Grid, options: Options, choices: CurveChoices) -> Points | None:
+    candidates = find_candidates(grid, ALIASES, ESSENTIALS, options.columns, Selection())
+    if candidates is None or "rate" not in candidates:
+        return None
+    dates = candidates.only("date")
+    days = candidates.cells(dates) if dates else None
+    today, on_the_day = terms.one_date(days, choices.date, options)
+    candidates = candidates.keep(on_the_day)
+    maturity = maturities.choose_maturity(candidates, today is not None, terms_are_remaining=True)
+    if maturity is None:
+        return None
+    rate = _rate_column(candidates, choices.kind)
+    candidates.note_use([column for column in (dates, maturity, rate) if column])
+    unit = choices.maturity_units or maturities.stated_unit(maturity.heading)
+    years = maturities.read_maturities(candidates.cells(maturity), unit, today, options)
+    return Points(
+        years, candidates.cells(rate), [rate.heading, *candidates.records.titles()], today
+    )
+
+
+def _rate_column(candidates: Candidates, kind: str | None) -> Candidate:
+    """Zero rates, par yields and discount factors side by side are one curve, so any will do."""
+    of_kind = [each for each in candidates.of("rate") if stated([each.heading], KINDS) == kind]
+    if kind and of_kind:
+        return candidates.agreed(of_kind)
+    column = candidates.only("rate")
+    assert column is not None
+    return column
+
+
+def _points_across(grid: Grid, options: Options, choices: CurveChoices) -> Points:
     filled = grid.filled_rows()
     for header in filled[:-1][:MAX_TITLE_ROWS]:
         headings = grid.row(header)
@@ -154,12 +218,14 @@ def _find_points(
         across = np.flatnonzero([maturities.is_tenor(heading) for heading in headings])
         dates = match_headings(headings, {"date": terms.DATE}, {}).get("date")
         if len(across) > 2 and (dates or len(rows) == 1):
-            today, kept = terms.one_date(
-                grid.cells(rows, dates) if dates else None, wanted, options
-            )
-            years = maturities.read_maturities(grid.cells(header, across), "", today, options)
+            days = grid.cells(rows, dates) if dates else None
+            today, on_the_day = terms.one_date(days, choices.date, options)
+            if len(np.unique(grid.codes[rows[on_the_day]][:, across], axis=0)) > 1:
+                raise grid.error(f"there are several curves for {today}. Keep one in the file.")
+            tenors = grid.cells(header, across)
+            years = maturities.read_maturities(tenors, choices.maturity_units, today, options)
             labels = [row_text(grid, row) for row in filled[filled <= header]]
-            return years, grid.cells(rows[kept][-1], across), labels, today
+            return Points(years, grid.cells(rows[on_the_day][0], across), labels, today)
     raise NotATableError(
         f"{grid.name} holds no curve: it needs a column of maturities and one of zero rates, par "
         "yields or discount factors."

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmig.errors import InputError
-from bayesmig.inputs.advice import ReadingError, advice, flag
-from bayesmig.inputs.cells import terms
+from bayesmig.inputs.advice import ReadingError, advice
+from bayesmig.inputs.cells import maturities, terms
 from bayesmig.inputs.cells.grid import Grid
-from bayesmig.inputs.cells.maturities import read_maturities
+from bayesmig.inputs.cells.selection import Selection, check_names
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.options import Options
@@ -20,11 +19,11 @@ from bayesmig.inputs.quotes.bonds import check_frequency, read_bonds
 from bayesmig.inputs.quotes.choices import Choices
 from bayesmig.inputs.quotes.found import Found, require_some
 from bayesmig.inputs.quotes.grids import find_grid
+from bayesmig.inputs.quotes.leftovers import question_terms
 from bayesmig.inputs.quotes.ratings import UNUSED, place_ratings
 from bayesmig.inputs.quotes.rows import find_rows
 from bayesmig.inputs.quotes.selection import complete_quotes, in_sectors
 from bayesmig.inputs.quotes.table import NOT_POSITIVE, Quotes
-from bayesmig.inputs.text import listing
 
 SPREADS = terms.Usual("spreads", quantile=0.5, least=3e-4, most=0.3)
 
@@ -45,6 +44,9 @@ def read_quotes(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    maturity_units: str | None = None,
+    keep: Any = None,
+    ignore: Any = None,
 ) -> Quotes:
     """Read one day's bond or CDS quotes.
 
@@ -52,7 +54,8 @@ def read_quotes(
     ----------
     source : path, file, DataFrame or str
         The table, or a bundled name. Each row has a rating, a maturity, and a spread or a price
-        and a coupon; or the table is a grid of spreads by rating and tenor.
+        and a coupon; or a rating and a spread for each tenor; or the table is a grid of spreads by
+        rating and tenor.
     units : {"bp", "percent", "fractions"}, optional
         Of the spreads, where the file does not make it clear.
     use : {"spreads", "prices"}, optional
@@ -79,6 +82,12 @@ def read_quotes(
         The decimal mark, where the numbers leave it open.
     encoding : str, optional
         The text encoding, such as "cp1250".
+    maturity_units : {"years", "quarters", "months", "weeks", "days"}, optional
+        Of maturities that are bare numbers.
+    keep : mapping or str, optional
+        Read only the rows with a value under a heading, such as ``{"Ccy": "EUR"}``.
+    ignore : str or sequence of str, optional
+        The headings of columns to do without.
 
     Returns
     -------
@@ -97,8 +106,10 @@ def read_quotes(
         use=terms.check_choice("use", use, ["spreads", "prices"]),
         frequency=check_frequency(frequency),
         date=terms.check_date(date),
+        maturity_units=maturities.check_units(maturity_units),
+        selection=Selection.checked(ignore, keep),
     )
-    sectors = _check_sectors(sector)
+    sectors = check_names("sector", sector)
     options = Options.checked(
         letters=letters,
         ratings=ratings,
@@ -114,24 +125,17 @@ def read_quotes(
     return read_source(source, parse, replace(options, segment=sectors))
 
 
-def _check_sectors(sector: Any) -> tuple[str, ...]:
-    try:
-        return Options.checked(segment=sector).segment
-    except InputError:
-        cause = f" must be a name or a list of names, not {sector!r}."
-        raise ReadingError(flag("sector") + cause) from None
-
-
 def _parse_quotes(grid: Grid, options: Options, choices: Choices) -> Quotes:
-    found = find_rows(grid, options, choices.use) or find_grid(grid, options)
+    found = find_rows(grid, options, choices) or find_grid(grid, options, choices.selection)
     if grid.is_bundled:
         grid.note(DATASETS[grid.name].caveat)
+    ignored = ",".join(choices.selection.ignore)
+    terms.note_options(grid, maturity_units=choices.maturity_units, ignore=ignored)
     _refuse_needless_choices(found, choices)
     today, on_the_day = terms.one_date(found.cells.get("date"), choices.date, options)
     found = in_sectors(found.keep(on_the_day), options.segment)
-    if "currency" in found.cells and len(currencies := found.cells["currency"].distinct()) > 1:
-        grid.note(f"Several currencies share one curve here: {listing(currencies)}.")
     found = complete_quotes(found)
+    question_terms(found, options)
 
     scale, places = place_ratings(found.cells["rating"], options)
     values: dict[str, Any] = {"rating": places} | _read_values(found, today, choices, options)
@@ -169,7 +173,8 @@ def _read_values(
     if found.quoted == "spread":
         rates = terms.read_rates(cells["spread"], labels["spread"], choices.units, SPREADS, options)
         values["spread"] = np.round(1e4 * rates, 10)
-    years = read_maturities(cells["maturity"], labels["maturity"][0], today, options)
+    unit = choices.maturity_units or maturities.stated_unit(labels["maturity"][0])
+    years = maturities.read_maturities(cells["maturity"], unit, today, options)
     values["maturity"] = years
     values |= read_bonds(cells, labels, years, choices.frequency, choices.coupon_units, options)
     if "issuer" in cells:

@@ -1,66 +1,161 @@
-"""Quotes that come one a row."""
+"""Quotes that come one a row, or one issuer a row with a column for each tenor."""
+
+import re
+
+import numpy as np
 
 from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells import maturities, terms
-from bayesmig.inputs.cells.grid import Grid
-from bayesmig.inputs.cells.records import Records, find_records
+from bayesmig.inputs.cells.candidates import Candidate, Candidates, find_candidates
+from bayesmig.inputs.cells.grid import Grid, NotATableError
+from bayesmig.inputs.cells.records import is_total
 from bayesmig.inputs.options import Options
+from bayesmig.inputs.quotes.choices import Choices
 from bayesmig.inputs.quotes.found import Found
+from bayesmig.inputs.quotes.leftovers import question_leftovers
+from bayesmig.inputs.text import listing
 
 _UNIT = "(in)?(bps?|basispoints|pct|percent|fractions?|decimal)?"
+_SPREAD = "((mid|credit|z|par|cds|g|i|t|asw|oas|conv){0,2}(spreads?|sprd)|oas|asw|cds)(mid)?"
+_TENOR = r"(\d+(?:\.\d+)?) ?(y|yrs?|years?|m|mo|months?)"
+_SPREAD_AT_TENOR = re.compile(rf"(?:{_SPREAD}|mid)?{_TENOR}(?:{_SPREAD}|mid)?{_UNIT}")
 ALIASES = {
-    "rating": [
-        "rating|grade",
-        "(credit|composite|bond|issuer?|sp|moodys?|fitch)(rating|rtg)|rtg",
-        "sp|moodys?|fitch",
-    ],
+    "rating": [terms.RATING],
     "maturity": maturities.MATURITY,
-    "spread": [
-        f"(mid|credit)?spreads?(mid)?{_UNIT}",
-        f"(z|par|cds)(spread|sprd)(mid)?{_UNIT}",
-        f"((g|i|t|asw|oas)(spread|sprd)|oas|asw|cds|sprd){_UNIT}",
-    ],
+    "spread": [_SPREAD + _UNIT],
     "price": ["(clean|mid)?(price|px)(clean|mid|last)?", "(dirty|full)(price|px)|pricedirty"],
     "coupon": [f"(coupon|cpn)(rate)?{_UNIT}"],
     "frequency": ["(coupon|cpn|payment)?freq(uency)?|couponsperyear"],
     "accrued": ["accrued(interest)?"],
-    "issuer": ["issuer(name)?", "(reference)?entity|obligor|company|ticker"],
+    "issuer": ["issuer(name)?", "(reference)?entity|obligor|company", "ticker", "shortname"],
     "id": ["quote|isin", "cusip|id|(bond|security)(id)?"],
     "sector": ["sector", "industry(sector|group)?|segment"],
-    "currency": ["currency|ccy|crncy"],
+    "currency": [terms.CURRENCY],
+    "recovery": [f"(assumed|expected)?recovery(rate)?{_UNIT}"],
     "date": terms.DATE,
 }
+# Any column serves for these, since the quotes' values do not depend on them.
+_NAMES = ("issuer", "id", "sector")
+_DESCRIPTIONS = (*_NAMES, "currency", "recovery", "date")
+ESSENTIALS = (("rating",), ("maturity",), ("spread", "price"), _DESCRIPTIONS)
 
 
-def find_rows(grid: Grid, options: Options, use: str | None) -> Found | None:
-    records = find_records(grid, ALIASES, ("rating", "maturity"), options.columns)
-    if records is None:
+def find_rows(grid: Grid, options: Options, choices: Choices) -> Found | None:
+    """None if the table may be a grid of ratings and tenors."""
+    candidates = find_candidates(grid, ALIASES, ESSENTIALS, options.columns, choices.selection)
+    if candidates is None:
         return None
-    if "spread" not in records and not ("price" in records and "coupon" in records):
-        raise grid.error(
+    tenors = _tenor_columns(candidates)
+    is_quoted = "spread" in candidates or "price" in candidates
+    is_wide = bool(tenors) and not (is_quoted and "maturity" in candidates)
+    if is_wide and "maturity" in candidates:
+        return None
+    if not (is_wide or is_quoted or ("rating" in candidates and "maturity" in candidates)):
+        return None
+    _require(candidates, ["rating"] if is_wide else ["rating", "maturity"])
+    candidates = _without_totals(candidates)
+    used = _describing_columns(candidates)
+    if is_wide:
+        return _wide_quotes(candidates, used, tenors)
+    used += _quoting_columns(candidates, choices)
+    question_leftovers(candidates)
+    candidates.note_use(used)
+    labels = {column.role: [column.heading] for column in used}
+    if "spread" in labels:
+        # A title's unit is that of the spreads, not of the coupons.
+        labels["spread"] += candidates.records.titles()
+    return Found({column.role: candidates.cells(column) for column in used}, labels)
+
+
+def _require(candidates: Candidates, roles: list[str]) -> None:
+    if missing := [role for role in roles if role not in candidates]:
+        header = candidates.records.header
+        message = advice(
+            "there is no {role} column. Name it with {--columns} {role}=HEADING. The headings are "
+            "{headings}.",
+            role=missing[0],
+            headings=listing(filter(None, candidates.grid.row(header)), 30),
+        )
+        # In a workbook, this may be a sheet of other data beside the quotes.
+        raise NotATableError(candidates.grid.located(message, header))
+
+
+def _without_totals(candidates: Candidates) -> Candidates:
+    grid = candidates.grid
+    totals = candidates.cells(candidates.of("rating")[0]).map(is_total, bool)
+    grid.report(candidates.records.rows[totals], "Skipped as a total")
+    if totals.all():
+        raise grid.error("there are only totals under this header.", candidates.records.header)
+    return candidates.keep(~totals)
+
+
+def _describing_columns(candidates: Candidates) -> list[Candidate]:
+    columns = [
+        candidates.first(role) if role in _NAMES else candidates.only(role)
+        for role in ("rating", *_DESCRIPTIONS)
+    ]
+    return [column for column in columns if column]
+
+
+def _quoting_columns(candidates: Candidates, choices: Choices) -> list[Candidate]:
+    """The maturity, the spread or the price, and the bond's terms."""
+    is_dated = choices.date is not None or "date" in candidates
+    maturity = maturities.choose_maturity(candidates, is_dated, terms_are_remaining=True)
+    roles = (_quoted_role(candidates, choices.use), "coupon", "frequency", "accrued")
+    return [column for column in (maturity, *map(candidates.only, roles)) if column]
+
+
+def _quoted_role(candidates: Candidates, use: str | None) -> str:
+    has_prices = "price" in candidates and "coupon" in candidates
+    if "spread" not in candidates and not has_prices:
+        raise candidates.grid.error(
             advice(
                 "quotes need a spread, or a price and a coupon. Name the columns with {--columns} "
                 "spread=HEADING or {--columns} price=HEADING,coupon=HEADING."
             ),
-            records.header,
+            candidates.records.header,
         )
-    records = records.without_totals("rating")
-    records.note_unused()
-    unwanted = ("ignore", _unwanted(records, use))
-    roles = [role for role in records.columns if role not in unwanted]
-    labels = {role: [records.heading(role)] for role in roles}
-    if "spread" in labels:
-        # A title's unit is that of the spreads, not of the coupons.
-        labels["spread"] += records.titles()
-    return Found({role: records[role] for role in roles}, labels)
-
-
-def _unwanted(records: Records, use: str | None) -> str:
-    """Of spreads and prices, the one to ignore."""
-    if "coupon" not in records:
+    if has_prices and (use == "prices" or "spread" not in candidates):
         return "price"
-    if use is None and "spread" in records and "price" in records:
-        records.grid.note(
+    if has_prices and use is None:
+        candidates.grid.note(
             advice("The spreads were read, not the prices. {--use} prices reads those.")
         )
-    return "spread" if use == "prices" or "spread" not in records else "price"
+    return "spread"
+
+
+def _tenor_columns(candidates: Candidates) -> list[Candidate]:
+    """The columns with headings such as Spread5y, CDS 10Y (bp) or 6M."""
+    headings = candidates.grid.row(candidates.records.header)
+    return [
+        Candidate("spread", 0, column, heading)
+        for column, heading in enumerate(headings)
+        if column not in candidates.settled and _tenor_in(heading)
+    ]
+
+
+def _tenor_in(heading: str) -> str | None:
+    key = re.sub(r"[^a-z\d.]", "", heading.lower())
+    found = _SPREAD_AT_TENOR.fullmatch(key) and re.search(_TENOR, key)
+    return found[0] if found else None
+
+
+def _wide_quotes(candidates: Candidates, used: list[Candidate], tenors: list[Candidate]) -> Found:
+    grid = candidates.grid
+    header = candidates.records.header
+    question_leftovers(candidates)
+    candidates.note_use([*used, *tenors])
+    headings = [column.heading for column in tenors]
+    labels = {column.role: [column.heading] for column in used}
+    labels["spread"] = [*headings, *candidates.records.titles()]
+    labels["maturity"] = [""]
+    across = [column.column for column in tenors]
+    grid.write(header, across, [_tenor_in(heading) or "" for heading in headings])
+    rows, columns = np.meshgrid(candidates.records.rows, across, indexing="ij")
+    cells = {column.role: grid.cells(rows, column.column) for column in used}
+    cells["maturity"] = grid.cells(header, columns)
+    cells["spread"] = grid.cells(rows, columns)
+    if "id" in cells:
+        # It names a row of quotes, which share an issuer.
+        cells.setdefault("issuer", cells.pop("id"))
+    return Found(cells, labels)

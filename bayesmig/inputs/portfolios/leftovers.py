@@ -1,0 +1,140 @@
+"""Columns that fill no role, and yet plainly bear on the result. The user is asked about them."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayesmig.inputs.advice import advice
+from bayesmig.inputs.cells.grid import Cells
+from bayesmig.inputs.cells.numbers import parse_number
+from bayesmig.inputs.cells.selection import require_one_value
+from bayesmig.inputs.cells.terms import RATING_TYPE, is_empty
+from bayesmig.inputs.portfolios import standing
+from bayesmig.inputs.portfolios.tape import Tape
+from bayesmig.inputs.text import heading_key, quoted
+
+# A column with more labels than this is no status.
+MOST_STATUSES = 30
+_INCLUDES_UNDRAWN = r"(?i)(?<![a-z])ead(?![a-z])|exposure.?at.?default"
+_PERIOD = "date|month|period|quarter|year|monthend"
+
+
+class Doubt(NamedTuple):
+    """A kind of column that would change the figures.
+
+    Attributes
+    ----------
+    heading : A pattern that is found in its `heading_key`.
+    matters : Whether a cell's text would change anything.
+    answered_by : The roles that leave no question if one is read. An exposure may be an "ead".
+    what : What such a column seems to show.
+    """
+
+    heading: str
+    matters: Callable[[str], bool]
+    answered_by: tuple[str, ...]
+    what: str
+
+
+def _is_something(text: str) -> bool:
+    is_no = text.lower() in ("n", "no", "false") or parse_number(text.replace(",", ".")) == 0
+    return not (is_empty(text) or is_no)
+
+
+def _says(pattern: str) -> Callable[[str], bool]:
+    return lambda text: bool(re.match(pattern, text.lower()))
+
+
+DOUBTS = (
+    Doubt(
+        "^(?!.*(prob|given|atdefault|distance|rate|risk|score|correl))"
+        ".*(default|nonperform|nonaccru|impaired|charged?off|writ(ten|e)off|^np[lea])",
+        _is_something,
+        ("default", "status", "stage"),
+        "defaults (the role default)",
+    ),
+    Doubt(
+        "pastdue|overdue|arrears|delinq|dpd",
+        _is_something,
+        ("days_past_due", "status", "stage"),
+        "arrears (the role days_past_due)",
+    ),
+    Doubt(
+        "lgd|lossgiven|recovery(?!rating|date|lag|time)",
+        _is_something,
+        ("lgd", "recovery"),
+        "losses in default (the role lgd or recovery)",
+    ),
+    Doubt(
+        "undrawn|unfunded|unutili[sz]ed|unused|offbalance",
+        _is_something,
+        ("ead",),
+        "undrawn amounts, which are not counted",
+    ),
+    Doubt(
+        "amorti[sz]|repayment(type|profile|method|schedule)",
+        _says("amorti|linear|annuit|equal|level|straight|instal|y|true"),
+        (),
+        "repayment before maturity, though exposures are held constant",
+    ),
+    Doubt(
+        "^(side|direction|longshort|buysell|position(type)?|payoffprofile)$",
+        _says("(short|sell|sold|s)$"),
+        (),
+        "short positions, though all are taken as long",
+    ),
+    Doubt(
+        RATING_TYPE,
+        _says(r".*\b(short|st)\b"),
+        (),
+        "short-term ratings, though all are taken as long-term",
+    ),
+)
+
+
+def question_leftovers(tape: Tape) -> None:
+    others = tape.candidates.others()
+    for heading, cells in others.items():
+        if re.fullmatch(RATING_TYPE, heading_key(heading)):
+            require_one_value(cells, heading, "a portfolio has one kind of rating")
+    doubts = {heading: _doubt(tape, heading, cells) for heading, cells in others.items()}
+    doubts = {heading: what for heading, what in doubts.items() if what}
+    if doubts:
+        raise tape.grid.error(
+            advice(
+                "{doubts}. That would change the figures. Give a column its role with {--columns} "
+                "ROLE=HEADING, choose rows with {--keep} HEADING=VALUE, or say {--ignore} "
+                "{headings}.",
+                doubts="; ".join(f"{quoted(x)} seems to show {what}" for x, what in doubts.items()),
+                headings=",".join(doubts),
+            ),
+            tape.candidates.records.header,
+        )
+
+
+def _doubt(tape: Tape, heading: str, cells: Cells) -> str:
+    roles = {column.role for column in tape.used}
+    if any(re.search(_INCLUDES_UNDRAWN, column.heading) for column in tape.used):
+        roles.add("ead")
+    key = heading_key(heading)
+    for doubt in DOUBTS:
+        is_open = re.search(doubt.heading, key) and roles.isdisjoint(doubt.answered_by)
+        if is_open and any(map(doubt.matters, cells.distinct())):
+            return doubt.what
+    is_like_a_status = len(pd.unique(cells.codes)) <= MOST_STATUSES
+    is_open = is_like_a_status and roles.isdisjoint(("default", "status", "stage"))
+    if is_open and any(map(standing.names_default, cells.distinct())):
+        return "defaults (the role status)"
+    if re.fullmatch(_PERIOD, key) and _repeats_positions(tape, cells):
+        return "the same positions at several dates (the role date)"
+    return ""
+
+
+def _repeats_positions(tape: Tape, periods: Cells) -> bool:
+    names = tape.candidates.first("id") or tape.candidates.first("obligor")
+    if names is None:
+        return False
+    seen = pd.Series(periods.codes).groupby(tape.candidates.cells(names).codes).nunique()
+    return bool((seen > 1).mean() > 0.5)

@@ -1,0 +1,74 @@
+"""What each position is called, whose it is, and in which sector."""
+
+import numpy as np
+import pandas as pd
+
+from bayesmig.inputs.advice import advice
+from bayesmig.inputs.cells.candidates import Candidate
+from bayesmig.inputs.cells.grid import Cells
+from bayesmig.inputs.cells.terms import is_empty
+from bayesmig.inputs.portfolios.columns import LOOSE_ID
+from bayesmig.inputs.portfolios.table import NO_SECTOR
+from bayesmig.inputs.portfolios.tape import Tape
+from bayesmig.inputs.text import counted, quoted
+
+
+def read_ids(tape: Tape) -> np.ndarray:
+    """A position without an id goes by its row."""
+    by_row = np.char.add("row ", tape.grid.row_number(tape.rows).astype(str)).astype(object)
+    column = _id_column(tape) or tape.candidates.only("obligor")
+    if column is None:
+        tape.grid.note(
+            advice(
+                "There is no id or obligor column, so each row is an obligor of its own. If some "
+                "share one, name it with {--columns} obligor=HEADING."
+            )
+        )
+        return by_row
+    cells = tape.use(column)
+    unnamed = cells.map(is_empty, bool)
+    tape.grid.report(tape.rows[unnamed], "Without an id, so named by its row")
+    ids = np.where(unnamed, by_row, cells.texts)
+    if column.role == "id" and (repeats := int(pd.Index(ids).duplicated().sum())):
+        if column.rank == LOOSE_ID and "obligor" not in tape.candidates:
+            raise tape.grid.error(
+                advice(
+                    "rows share their {name}. If those are one obligor's, say {--columns} "
+                    "obligor={heading}. If not, say {--ignore} {heading}.",
+                    name=quoted(column.heading),
+                    heading=column.heading,
+                )
+            )
+        tape.grid.note(f"An earlier id comes again in {counted(repeats, 'row')}. All are counted.")
+    return ids
+
+
+def _id_column(tape: Tape) -> Candidate | None:
+    """The one headed id; or else the one that tells most rows apart, as a deal's id may not."""
+    surest = tape.candidates.first("id")
+    if surest is None or surest.rank <= 0:
+        return surest
+    columns = sorted(tape.candidates.of("id"), key=lambda column: column.rank)
+    return max(columns, key=lambda column: len(tape.candidates.cells(column).distinct()))
+
+
+def read_obligors(tape: Tape, ids: np.ndarray) -> np.ndarray:
+    """Without an obligor column, rows that share an id share an obligor."""
+    column = tape.candidates.only("obligor")
+    if column is None:
+        return ids
+    return _in_one_spelling(tape.use(column), "obligor of " + ids)
+
+
+def read_sectors(tape: Tape) -> np.ndarray | str:
+    column = tape.candidates.first("sector")
+    if column is None:
+        return NO_SECTOR
+    return _in_one_spelling(tape.use(column), NO_SECTOR)
+
+
+def _in_one_spelling(cells: Cells, for_blanks: np.ndarray | str) -> np.ndarray:
+    """Labels that differ only in case all take the first one's spelling."""
+    texts = pd.Series(cells.texts)
+    spelt = texts.groupby(texts.str.casefold()).transform("first")
+    return np.where(cells.map(is_empty, bool), for_blanks, spelt)

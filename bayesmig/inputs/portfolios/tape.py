@@ -1,0 +1,103 @@
+"""A tape while it is read: the rows that are left, and the columns that have been used."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from bayesmig.errors import InputError
+from bayesmig.inputs.advice import ReadingError, advice, flag
+from bayesmig.inputs.cells.candidates import Candidate, Candidates
+from bayesmig.inputs.cells.grid import Cells
+from bayesmig.inputs.cells.terms import is_empty
+from bayesmig.inputs.options import Options
+from bayesmig.inputs.portfolios.choices import Choices
+from bayesmig.inputs.text import counted, quoted
+from bayesmig.markov.jit import Floats
+
+
+class Tape:
+    """What the functions that read each field of a position share."""
+
+    def __init__(self, candidates: Candidates, options: Options, choices: Choices) -> None:
+        self.candidates = candidates
+        self.grid = candidates.grid
+        self.options = options
+        self.choices = choices
+        self.used: list[Candidate] = []
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.candidates.records.rows
+
+    def frame(self, **columns: object) -> pd.DataFrame:
+        """Values for the rows that are left, indexed by their place in the grid."""
+        return pd.DataFrame(columns, index=self.rows)
+
+    def use(self, column: Candidate) -> Cells:
+        if column not in self.used:
+            self.used.append(column)
+        return self.candidates.cells(column)
+
+    def leave_out(self, unwanted: np.ndarray, action: str) -> None:
+        self.grid.report(self.rows[unwanted], action)
+        if unwanted.all():
+            raise self.grid.error(f"no position is left. {self.grid.notes[-1]}")
+        self.candidates = self.candidates.keep(~unwanted)
+
+    def read_or_fill(
+        self,
+        role: str,
+        column: Candidate | None,
+        given: float | None,
+        read: Callable[[Cells, Candidate], Floats],
+        lacks_value: Callable[[str], bool] = is_empty,
+    ) -> Floats:
+        """A column's values, with the one `given` as the option `role` where it has none."""
+        values = np.full(len(self), np.nan if given is None else given)
+        lacking = np.ones(len(self), dtype=bool)
+        if column is not None:
+            cells = self.use(column)
+            lacking = cells.map(lacks_value, bool)
+            if given is None:
+                remedy = " Fill it in, or give " + flag(role) + " for all that have none."
+                cells.refuse(lacking, f"is no {role}: one is needed." + remedy)
+            elif not lacking.any():
+                raise self._needless(role, column)
+            if not lacking.all():
+                values[~lacking] = read(cells[~lacking], column)
+        if lacking.any():
+            some = counted(int(lacking.sum()), "position")
+            self.grid.note(flag(role) + f" {given:g} stands for the {role} of {some}.")
+        return values
+
+    def _needless(self, role: str, column: Candidate) -> InputError:
+        return self.grid.error(
+            advice(
+                "{name} gives every position its {role}. For {option} to replace it, add "
+                "{--ignore} {heading}.",
+                name=quoted(column.heading),
+                role=role,
+                option=flag(role),
+                heading=column.heading,
+            )
+        )
+
+
+@contextmanager
+def dispensable(column: Candidate) -> Iterator[None]:
+    """To a fault in a column that a portfolio can do without, add how to do without it."""
+    try:
+        yield
+    except InputError as error:
+        raise ReadingError(
+            advice(
+                "{error} To do without this column, say {--ignore} {heading}.",
+                error=error,
+                heading=column.heading,
+            )
+        ) from None

@@ -1,0 +1,66 @@
+"""What else a file of quotes says that bears on the fit. The user is asked about it."""
+
+import re
+
+import numpy as np
+
+from bayesmig.inputs.advice import advice
+from bayesmig.inputs.cells.candidates import Candidates
+from bayesmig.inputs.cells.numbers import read_numbers
+from bayesmig.inputs.cells.selection import require_one_value
+from bayesmig.inputs.cells.terms import RATING_TYPE, is_empty
+from bayesmig.inputs.options import Options
+from bayesmig.inputs.quotes.found import Found
+from bayesmig.inputs.text import heading_key, quoted
+
+# What a market model assumes unless it is told otherwise.
+USUAL_RECOVERY = 0.4
+_ONE_OF_EACH = {
+    "tier|seniority|(payment)?rank": "one recovery rate serves all quotes",
+    RATING_TYPE: "the quotes share one kind of rating",
+    "(is|in)?default(ed)?(flag)?": "a bond in default has no spread",
+    "(quote)?side|quotetype": "the quotes share one curve",
+}
+
+
+def question_leftovers(candidates: Candidates) -> None:
+    for heading, cells in candidates.others().items():
+        for pattern, reason in _ONE_OF_EACH.items():
+            if re.fullmatch(pattern, heading_key(heading)):
+                require_one_value(cells, heading, reason)
+
+
+def question_terms(found: Found, options: Options) -> None:
+    """Of the quotes that are kept, the currency and the recovery rate."""
+    if "currency" in found.cells:
+        heading = found.labels["currency"][0]
+        require_one_value(found.cells["currency"], heading, "the quotes share one discount curve")
+    if "recovery" in found.cells:
+        _question_recovery(found, options)
+
+
+def _question_recovery(found: Found, options: Options) -> None:
+    cells = found.cells["recovery"]
+    cells = cells[~cells.map(is_empty, bool)]
+    if not len(cells):
+        return
+    heading = found.labels["recovery"][0]
+    rates = read_numbers(cells, options.decimal, grouped=lambda _: False)
+    if rates.max() > 1:
+        rates = rates / 100
+    typical = np.median(rates)
+    if abs(typical - USUAL_RECOVERY) > 0.005:
+        raise found.grid.error(
+            advice(
+                "{name} is typically {typical:g}, but a fit has one recovery rate, by default "
+                "{usual:g}. Give the model {--recovery} {typical:g}, and say {--ignore} {heading}.",
+                name=quoted(heading),
+                typical=round(typical, 3),
+                usual=USUAL_RECOVERY,
+                heading=heading,
+            )
+        )
+    found.grid.note(
+        f"{quoted(heading)} runs from {rates.min():g} to {rates.max():g}. A fit has one recovery "
+        f"rate for all quotes, by default {USUAL_RECOVERY:g}."
+    )

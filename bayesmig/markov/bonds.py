@@ -8,6 +8,8 @@ from bayesmig.markov.grid import Discount, integrals
 from bayesmig.markov.jit import Floats, Integers
 
 FREQUENCIES = (1, 2, 4, 12)
+# Times that are nearer than this, in years or in periods, differ only by rounding.
+ON_THE_DAY = 1e-6
 
 
 class Legs(NamedTuple):
@@ -34,7 +36,7 @@ class Bonds(NamedTuple):
 
     def _periods(self) -> Floats:
         # The margin keeps rounding from adding a coupon that is due today.
-        return np.maximum(np.ceil(self.maturity * self.frequency - 1e-6), 1)
+        return np.maximum(np.ceil(self.maturity * self.frequency - ON_THE_DAY), 1)
 
     def accrual(self) -> Floats:
         """The years since the last coupon."""

@@ -1,23 +1,17 @@
 """What each position loses as its obligor crosses each boundary."""
 
-import math
-import re
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmig.core.fit import Fit
-from bayesmig.errors import InputError
-from bayesmig.inputs.quotes.curves import DiscountCurve
-from bayesmig.inputs.scales import map_rating
-from bayesmig.inputs.text import counted, listing
-from bayesmig.markov.bonds import Bonds
-from bayesmig.markov.jit import Floats
+from bayesmig.inputs.text import counted
+from bayesmig.markov.bonds import ON_THE_DAY
+from bayesmig.markov.jit import Floats, Integers
 from bayesmig.risk.book import Book
+from bayesmig.risk.prices import Prices, rated_prices
 
-ON_THE_DAY = 1e-6
-PRICED_MATURITIES = 61
+# A share of the exposure that is not worth a note.
+NEGLIGIBLE_VALUE = 1e-6
 
 
 class Steps(NamedTuple):
@@ -26,7 +20,7 @@ class Steps(NamedTuple):
     Attributes
     ----------
     boundaries : Each is (years, state): being in that state or a worse one after that long.
-    steps, at_default : (boundary, position), as in `markov.losses.Legs`.
+    steps, at_default : (boundary, position), as in `risk.losses.Legs`.
     best : The loss, a gain, on ending in the best rating.
     unchanged : The value at the horizon if the rating stays.
     """
@@ -38,9 +32,13 @@ class Steps(NamedTuple):
     unchanged: Floats
 
 
-def default_steps(book: Book, horizon: float) -> Steps:
+def _years_at_risk(book: Book, horizon: float) -> Floats:
     """A position is at risk to the end of the year in which it matures, and for one at least."""
-    at_risk = np.minimum(horizon, np.maximum(1, np.ceil(book.maturity - ON_THE_DAY)))
+    return np.minimum(horizon, np.maximum(1, np.ceil(book.maturity - ON_THE_DAY)))
+
+
+def default_steps(book: Book, horizon: float) -> Steps:
+    at_risk = _years_at_risk(book, horizon)
     if early := int((book.performing & (book.maturity < horizon - ON_THE_DAY)).sum()):
         book.notes.append(
             f"Maturing before the horizon: {counted(early, 'position')}, at risk of default up to "
@@ -49,92 +47,106 @@ def default_steps(book: Book, horizon: float) -> Steps:
     horizons = np.union1d(at_risk, [horizon])
     steps = (at_risk == horizons[:, None]) * book.default_loss * book.performing
     boundaries = [(float(years), len(book.ratings)) for years in horizons]
-    return Steps(boundaries, steps, steps, np.zeros(len(at_risk)), book.exposure * book.performing)
+    return Steps(
+        boundaries,
+        steps,
+        at_default=steps,
+        best=np.zeros(len(at_risk)),
+        unchanged=book.exposure * book.performing,
+    )
 
 
 def migration_steps(book: Book, horizon: float, curves: Any) -> Steps:
-    """Positions are bullet bonds with annual coupons, valued with the interest due."""
-    defaults, n = default_steps(book, horizon), len(book.ratings)
-    alive = book.performing & (book.maturity >= horizon - ON_THE_DAY)
-    left = np.maximum(book.maturity[alive] - horizon, 0)
-    principal, annuity = _prices(curves, book, left)
-    own = (book.state[alive], np.arange(len(left)))
-    coupon = book.coupon[alive]
-    if missing := int(np.isnan(coupon).sum()):
+    """Positions are bullet bonds with annual coupons, valued with the coupons paid by then."""
+    defaults = default_steps(book, horizon)
+    values = book.exposure * book.performing * horizon_values(book, horizon, curves)
+    falls = -np.diff(values, axis=0)
+    # A position meets default at the boundary of its own time at risk.
+    horizons = np.array([years for years, _ in defaults.boundaries])
+    own_boundary = _years_at_risk(book, horizon) == horizons[:, None]
+    unchanged = values[book.state, np.arange(len(book.state))]
+    downgrades = [(horizon, state) for state in range(1, len(book.ratings))]
+    return Steps(
+        boundaries=[*downgrades, *defaults.boundaries],
+        steps=np.vstack([falls[:-1], own_boundary * falls[-1]]),
+        at_default=np.pad(defaults.at_default, [(len(downgrades), 0), (0, 0)]),
+        best=unchanged - values[0],
+        unchanged=unchanged,
+    )
+
+
+def horizon_values(book: Book, horizon: float, curves: Any) -> Floats:
+    """(state, position) values per unit of exposure, with default last. They never rise."""
+    left = np.maximum(book.maturity - horizon, 0)
+    prices = rated_prices(curves, book, left)
+    # Positions in default have no value to lose, so any rating will do for them.
+    own = np.where(book.performing, book.state, 0)
+    coupon = _coupons(book, prices, own, left)
+    earned, paid_before_default = _interest(book.maturity, horizon)
+    # Interest that is received in every state, default included, is kept apart until the end.
+    unrecovered = prices.principal + coupon * (prices.annuity + earned - paid_before_default)
+    recovery = _recovery(book, unrecovered, prices.recovered)
+    priced = unrecovered + recovery * prices.recovered
+    ordered = np.maximum(_falling_from(own, priced), recovery)
+    moved = book.performing & (np.abs(ordered - priced).max(axis=0) > NEGLIGIBLE_VALUE)
+    if moved.any():
         book.notes.append(
-            f"Without a coupon: {counted(missing, 'position')}, taken to be at par at the horizon."
+            f"The curves would make {counted(int(moved.sum()), 'position')} worth more in a worse "
+            "state. These values were levelled, and held at or above the position's recovery."
         )
-        par = (1 - principal[own]) / np.where(left > ON_THE_DAY, annuity[own], 1)
-        coupon = np.where(np.isnan(coupon), par, coupon)
-    accrued = np.floor(left + ON_THE_DAY) + 1 - left
-    values = book.exposure[alive] * (principal + coupon * (annuity + accrued))
-
-    steps = np.vstack([np.zeros((n - 1, len(alive))), defaults.steps])
-    steps[: n - 1, alive] = -np.diff(values, axis=0)
-    steps[-1, alive] += values[-1] - book.exposure[alive]
-    best, unchanged = defaults.best.copy(), defaults.unchanged.copy()
-    best[alive], unchanged[alive] = values[own] - values[0], values[own]
-    boundaries = [*((horizon, state) for state in range(1, n)), *defaults.boundaries]
-    return Steps(boundaries, steps, np.pad(defaults.steps, [(n - 1, 0), (0, 0)]), best, unchanged)
+    return np.vstack([ordered, recovery]) + coupon * paid_before_default
 
 
-def _prices(curves: Any, book: Book, maturities: Floats) -> tuple[Floats, Floats]:
-    """(rating, position) clean prices without coupons, and what a coupon rate of one adds."""
-    if isinstance(curves, Fit) and curves.kind == "market":
-        return _market_prices(curves, book, maturities)
-    if not isinstance(curves, Mapping) or not all(
-        isinstance(c, DiscountCurve) for c in curves.values()
-    ):
-        raise InputError(
-            "Migration mode revalues positions, so it needs curves= (--curves): a market fit, or a "
-            "zero curve for each rating from read_rating_curves."
+def _coupons(book: Book, prices: Prices, own: Integers, left: Floats) -> Floats:
+    """A position without a coupon is given the one that puts it at par."""
+    missing = np.isnan(book.coupon)
+    if count := int((missing & book.performing).sum()):
+        book.notes.append(
+            f"Without a coupon: {counted(count, 'position')}, taken to be at par at the horizon."
         )
-    distinct, places = np.unique(maturities, return_inverse=True)
-    ones, labels = np.ones(len(distinct)), list(curves)
-    bonds, priced = Bonds(distinct, ones, ones.astype(int)), []
-    for label in (labels[i] for i in _curve_for_each_rating(book, labels)):
-        discount = curves[label].discount
-        with_coupon = bonds.price(0 * ones, discount) if len(distinct) else ones
-        priced.append(
-            [
-                discount(distinct),
-                np.where(distinct > ON_THE_DAY, with_coupon - discount(distinct), 0),
-            ]
+    in_own_rating = (own, np.arange(len(own)))
+    bare = prices.principal[in_own_rating] + (1 - book.lgd) * prices.recovered[in_own_rating]
+    annuity = np.where(left > ON_THE_DAY, prices.annuity[in_own_rating], np.inf)
+    return np.where(missing, (1 - bare) / annuity, book.coupon)
+
+
+def _interest(maturity: Floats, horizon: float) -> tuple[Floats, Floats]:
+    """In years of coupon: what is paid or accrued by the horizon, and what is paid before default.
+
+    The second is a mean, with the default equally likely at any time up to the horizon or the
+    maturity. So a coupon that is due tomorrow is as good as paid, and one due at the end is lost.
+    """
+    accrued_today = np.ceil(maturity - ON_THE_DAY) - maturity
+    held = np.minimum(maturity, horizon)
+    earned = accrued_today + held
+    payments = np.floor(earned + ON_THE_DAY)
+    mean_time = (payments + 1) / 2 - accrued_today
+    return earned, payments * (1 - mean_time / np.maximum(held, ON_THE_DAY))
+
+
+def _recovery(book: Book, unrecovered: Floats, recovered: Floats) -> Floats:
+    """The share of face value that default pays: one less the LGD, save for deep discounts.
+
+    A bond far below par in every rating would gain by recovering a share of its face value. Its
+    recovery is cut to what it is worth in the worst rating, but never below that share of what it
+    is worth in the best.
+    """
+    of_face = 1 - book.lgd
+    # A price includes the recovery, so each of these two solves a linear equation.
+    break_even = unrecovered[-1] / (1 - recovered[-1])
+    of_best_value = of_face * unrecovered[0] / (1 - of_face * recovered[0])
+    recovery = np.minimum(of_face, np.maximum(break_even, of_best_value))
+    if count := int((book.performing & (recovery < of_face - NEGLIGIBLE_VALUE)).sum()):
+        book.notes.append(
+            f"So far below par that default would be a gain: {counted(count, 'position')}, whose "
+            "recovery is a share of less than the face value."
         )
-    book.notes += dict.fromkeys(note for curve in curves.values() for note in curve.notes)
-    principal, annuity = np.moveaxis(np.array(priced), 1, 0)[..., places]
-    return principal, annuity
+    return recovery
 
 
-def _market_prices(fit: Any, book: Book, maturities: Floats) -> tuple[Floats, Floats]:
-    longest = max(maturities.max(initial=0), 1)
-    grid = np.linspace(0, math.sqrt(longest), PRICED_MATURITIES) ** 2
-    rows = _curve_for_each_rating(book, fit.ratings)
-    bare, with_coupon = (_mean_prices(fit, grid[1:], coupon)[rows] for coupon in (0.0, 0.1))
-    book.notes.append(
-        "Positions are revalued at the market fit's posterior mean prices, held as they are today."
-    )
-    principal = np.array([np.interp(maturities, grid, np.append(1, row)) for row in bare])
-    annuity = np.array(
-        [np.interp(maturities, grid, np.append(0, row)) for row in 10 * (with_coupon - bare)]
-    )
-    return principal, annuity
-
-
-def _mean_prices(fit: Any, maturities: Floats, coupon: float) -> Floats:
-    return fit.bond_prices(maturities, coupon, frequency=1).mean(("chain", "draw")).values / 100
-
-
-def _curve_for_each_rating(book: Book, labels: Any) -> list[int]:
-    """A group such as CCC/C takes the curve of its first rating where it has none of its own."""
-    found = [
-        map_rating(r, labels) or map_rating(re.split(r"/|-(?=[A-Z])", r)[0], labels)
-        for r in book.ratings
-    ]
-    if missing := [
-        rating for rating, label in zip(book.ratings, found, strict=True) if label is None
-    ]:
-        raise InputError(
-            f"There is no curve for {listing(missing)}, and any rating can be reached."
-        )
-    return [list(labels).index(label) for label in found]
+def _falling_from(own: Integers, values: Floats) -> Floats:
+    """(rating, position) values levelled where they rise, outwards from each one's own rating."""
+    rating = np.arange(len(values))[:, None]
+    worse = np.minimum.accumulate(np.where(rating >= own, values, np.inf))
+    better = np.maximum.accumulate(np.where(rating <= own, values, -np.inf)[::-1])[::-1]
+    return np.where(rating >= own, worse, better)

@@ -229,13 +229,14 @@ def test_a_fixed_matrix_must_end_in_default(book_of):
 
 @pytest.mark.filterwarnings("ignore::bayesmig.MisfitWarning")
 def test_a_market_fit_gives_curves_and_never_probabilities(letters_fit, market_fit, book_of):
-    bond = book_of(rating="BBB", exposure=100, maturity=4.3, coupon=0.05)
+    bond = book_of(rating="BBB", exposure=100, lgd=0.6, maturity=4.3, coupon=0.05)
     for measure in (capital, bm.irb, bm.expected_credit_loss):
         with pytest.raises(bm.InputError, match="risk-neutral"):
             measure(market_fit, bond)
     risk = capital(letters_fit, bond, mode="migration", curves=market_fit, draws=1, simulations=200)
     prices = market_fit.bond_prices(3.3, 0.05, frequency=1).mean(("chain", "draw"))
-    values = np.append(prices.sel(rating=RATINGS).values[:, 0] + 0.7 * 5, 50)
+    # A coupon is paid after 0.3 years, before 70% of defaults, and 0.7 of the next has accrued.
+    values = np.append(prices.sel(rating=RATINGS).values[:, 0] + 1.7 * 5, 40 + 0.7 * 5)
     chances = letters_fit.transition_matrix().sel(rating="BBB").values[0, 0]
     assert risk.horizon_value == pytest.approx(values[3], abs=0.01)
     assert risk.expected_loss.item() == pytest.approx(values[3] - chances @ values, rel=0.01)

@@ -62,7 +62,7 @@ def test_the_date_of_maturity_comes_first_once_today_is_known():
 
 
 def test_a_dirty_price_needs_the_frequency():
-    text = "rating,maturity,coupon,dirty price\nA,2.25,4%,103"
+    text = "rating,maturity,coupon,dirty price\nA,2.25,4%,$103"
     with pytest.raises(bm.InputError, match="--frequency"):
         quotes(text)
     assert quotes(text, frequency=1).price == pytest.approx([100])
@@ -93,6 +93,7 @@ def test_two_curves_of_one_day_are_refused():
         ("Term,A,B\n0.5,3,6\n2,4,8", "B"),
         ("Zero rates, 2 years out\n\n,A,B\n6M,3%,6%\n2Y,4%,8%", "B"),
         ("Months,Good,Weak\n6,3,6\n24,4,8", "Weak"),
+        ("B,A,Term,Checked\n%,%,years,\n6,3,5E-01,yes\n8,4,2E+00,yes", "B"),
         ("Tenor,1,2\n0.5,3,6\n2,4,8", "2"),
         ("Grade,0.5,2\n1,3,4\n2,6,8", "2"),
         ("rating,tenor,zero rate\nA,6M,3\nB,6M,6\nB,2Y,8\nA,2Y,4", "B"),
@@ -112,6 +113,7 @@ def test_rating_curves_compound_as_their_title_says():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("Term,A,B\nn/a,3,6\n2,4,8\n3,4,8", "cell A2"),
         (",1,2\n1,3,4\n2,6,8", "down or across"),
         ("Rating,12,60\nA,3,4\nB,6,8", "may be in months"),
         ("0.5,3,6\n2,4,8\n3,4,8", "no row of"),

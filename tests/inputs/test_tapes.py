@@ -75,6 +75,9 @@ TODAY = {"date": "2025-12-31"}
         ({"lgd": None}, {"lgd": "45%"}, "lgd", [0.45, 0.45]),
         ({"lgd": "0.3|"}, {"lgd": 0.45}, "lgd", [0.3, 0.45]),
         ({"ead": None}, {"exposure": 10}, "exposure", [10, 10]),
+        ({"ead": "|50"}, {"exposure": "skip"}, "id", ["b"]),
+        ({"ead": "($1,200)|$50"}, {"exposure": "skip"}, "exposure", [50]),
+        ({"Instrument type": "Bond|CDS"}, {"keep": "Instrument type=bond|loan"}, "id", ["a"]),
         ({"maturity": None}, {"maturity": "30M"}, "maturity", [2.5, 2.5]),
         ({"maturity": "2|Perpetual"}, {"maturity": 30}, "maturity", [2, 30]),
         ({"rating": "BB|"}, {"rating_map": "NR=CCC"}, "rating", ["BB", "CCC"]),
@@ -108,7 +111,8 @@ TODAY = {"date": "2025-12-31"}
         ({"Currency": "EUR|USD"}, {"ignore": "Currency"}, "id", ["a", "b"]),
         ({"rating_type": "Long|Short"}, {"keep": {"rating_type": "Long"}}, "id", ["a"]),
         ({"Side": "Long|Short"}, {"keep": "Side=Long"}, "id", ["a"]),
-        ({"snapshot_date": "2025-11-30|2025-12-31"}, TODAY, "id", ["b"]),
+        ({"id": "a|a", "snapshot_date": "2025-11-30|2025-12-31"}, TODAY, "exposure", [50]),
+        ({"as_of": "2025-11-30|2025-12-31"}, {"ignore": "as_of"}, "id", ["a", "b"]),
         ({"id": "a|a", "month": "2025-11|2025-12"}, {"keep": "month=2025-12"}, "exposure", [50]),
         ({"default_12m": "0|1"}, {"columns": "default=default_12m"}, "default", [False, True]),
         ({"state": "Normal|Non-performing"}, {"columns": "status=state"}, "default", [0, 1]),
@@ -148,6 +152,14 @@ def test_a_question_names_the_option_that_answers_it(columns, answer, field, exp
 def test_an_option_that_cannot_apply_is_refused(options, message):
     with pytest.raises(bm.InputError, match=message):
         read(tape(), **options)
+
+
+def test_a_row_that_comes_twice_is_a_question():
+    text = tape() + tape().splitlines()[1]
+    with pytest.raises(bm.InputError, match=r"cell A4.*--repeats"):
+        read(text)
+    assert values(text, "exposure", repeats="skip") == [100, 50]
+    assert values(text, "exposure", repeats="keep") == [100, 50, 100]
 
 
 def test_subtotals_are_no_positions():

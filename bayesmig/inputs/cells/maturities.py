@@ -25,11 +25,11 @@ LONGEST_YEARS = 100
 LONGEST_OVERDUE_YEARS = 10
 PER_YEAR = {"years": 1, "quarters": 4, "months": 12, "weeks": 52, "days": 365}
 _UNIT_WORDS = {
-    "months": r"month|mths?|(?<![a-z])(mos?|m)\W*$",
+    "months": r"month|mths?|(?<![a-z\d])(mos?|m)\W*$",
     "quarters": "quarter",
     "weeks": "week",
     "days": "day",
-    "years": r"year|yrs?|(?<![a-z])y\W*$",
+    "years": r"year|yrs?|(?<![a-z\d])y\W*$",
 }
 _SHORT_YEAR = re.compile(
     r"(?i)^(\d{1,2}[-/. ]+\w{1,9}[-/. ]+|\d{1,2}[a-z]{3}|[a-z]{3,9}[-/. ]+\d{1,2}[-/., ]+)"

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+import numpy as np
+
 from bayesmig.errors import InputError
 from bayesmig.inputs.advice import ReadingError, advice, flag
 from bayesmig.inputs.cells.grid import Cells
@@ -33,7 +35,7 @@ def check_pairs(option: str, value: Any, example: str) -> Mapping[str, str]:
 
 @dataclass(frozen=True)
 class Selection:
-    """The headings of the columns to `ignore`, and the value to `keep` under some others."""
+    """The headings of the columns to `ignore`, and the values to `keep` under some others."""
 
     ignore: tuple[str, ...] = ()
     keep: Mapping[str, str] = field(default_factory=dict)
@@ -47,7 +49,8 @@ class Selection:
         for heading, wanted in self.keep.items():
             column, *_ = columns_headed(records, heading, "keep")
             cells = grid.cells(records.rows, column)
-            kept = cells.map(rating_key) == rating_key(wanted)
+            keys = {rating_key(value) for value in (wanted, *wanted.split("|"))}
+            kept = np.isin(cells.map(rating_key), list(keys))
             if not kept.any():
                 found = listing(cells.distinct())
                 raise grid.error(f"no row has {quoted(wanted)} under {quoted(heading)}: {found}.")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,9 @@ _UNIT_WORDS = {
     "percent": re.compile(r"(?i)%|pct|per.?cent"),
     "fractions": re.compile(r"(?i)fraction|decimal"),
 }
+_CURRENCY_SIGN = re.compile(
+    r"^(?:[A-Z]{0,2}\$|[€£¥₹]|[A-Z]{3}(?= ))\s*|\s*(?:[$€£¥₹]|(?<= )[A-Z]{3})$"
+)
 _BP_SUFFIX = re.compile(r"(?i)(?<=\d) ?bps?$")
 
 
@@ -83,7 +87,7 @@ def read_rates(
 ) -> Floats:
     """Rates as fractions. The unit is the user's, the cells', the first label's, or evident."""
     marks = cells.map(lambda text: unit_in(text) or "")
-    values = read_numbers(_without_suffixes(cells, marks == "bp"), options.decimal)
+    values = read_numbers(without_marks(cells, _BP_SUFFIX), options.decimal)
     marked = [unit for unit in dict.fromkeys(marks) if unit]
     ask = "Give " + flag(usual.option) + " bp, percent or fractions."
     if units:
@@ -100,12 +104,19 @@ def read_rates(
     return values * UNITS[units]
 
 
-def _without_suffixes(cells: Cells, in_basis_points: NDArray[np.bool_]) -> Cells:
-    suffixed = cells[in_basis_points]
-    if len(suffixed):
-        bare = [_BP_SUFFIX.sub("", text) for text in suffixed.texts]
-        cells.grid.write(suffixed.rows, suffixed.columns, bare)
+def without_marks(cells: Cells, pattern: re.Pattern[str]) -> Cells:
+    """The cells, after whatever matches has been taken out of them."""
+    marked = cells[cells.map(pattern.search, bool)]
+    if len(marked):
+        cells.grid.write(marked.rows, marked.columns, list(marked.map(partial(pattern.sub, ""))))
     return cells.grid.cells(cells.rows, cells.columns)
+
+
+def without_currency(cells: Cells, name: str) -> Cells:
+    signs = {sign.strip() for text in cells.distinct() for sign in _CURRENCY_SIGN.findall(text)}
+    if len(signs) > 1:
+        raise cells.grid.error(f"{name} are in {' and '.join(sorted(signs))}. Use one currency.")
+    return without_marks(cells, _CURRENCY_SIGN) if signs else cells
 
 
 def _unit_of_bare_rates(

@@ -10,13 +10,12 @@ from bayesmig.inputs.cells.candidates import CHOSEN, Candidate
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.numbers import Floats, has_percent_sign, is_whole, read_numbers
 from bayesmig.inputs.cells.selection import require_one_value
-from bayesmig.inputs.cells.terms import UNITS, is_empty, unit_in
+from bayesmig.inputs.cells.terms import UNITS, is_empty, unit_in, without_currency, without_marks
 from bayesmig.inputs.portfolios.columns import CURRENCIES, ORIGINAL_AMOUNT
 from bayesmig.inputs.portfolios.tape import Tape, dispensable
 from bayesmig.inputs.text import quoted
 
 HIGHEST_COUPON = 0.3
-_CURRENCY = re.compile(r"^(?:[A-Z]{0,2}\$|[€£¥₹]|[A-Z]{3}(?= ))\s*|\s*(?:[$€£¥₹]|(?<= )[A-Z]{3})$")
 _NAMES_A_CURRENCY = re.compile(rf"(?i)(?<![a-z])({CURRENCIES}|base|reporting)(?![a-z])|[$€£¥₹]")
 _MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "mln": 1e6, "bn": 1e9}
 _MULTIPLE = re.compile(rf"(?i)(?<=\d) ?({'|'.join(_MULTIPLES)})(?![a-z])")
@@ -31,24 +30,41 @@ def read_exposures(tape: Tape) -> Floats:
         tape.grid.note(
             f"The exposure is {quoted(column.heading)}, which overstates it if part is repaid."
         )
+    if column and tape.choices.exposure is None:
+        tape.use(column).refuse(
+            tape.use(column).map(is_empty, bool),
+            advice(
+                "is no exposure: one is needed. {--exposure} skip leaves such positions out, and "
+                "{--exposure} AMOUNT stands for what is missing."
+            ),
+        )
     return tape.read_or_fill("exposure", column, tape.choices.exposure, partial(_amounts, tape))
 
 
+def leave_out_unusable_exposures(tape: Tape) -> None:
+    """If the user asks: the positions whose exposure is blank or negative."""
+    column = tape.candidates.only("exposure")
+    if column and tape.choices.skips_exposures:
+        unusable = tape.use(column).map(lambda text: is_empty(text) or _is_negative(text), bool)
+        tape.leave_out(unusable, "Left out for a blank or negative exposure")
+
+
+def _is_negative(text: str) -> bool:
+    """With a minus sign, or in an accountant's brackets."""
+    return bool(re.match(r"[^\d]*[-(].*[1-9]|.*\d-$", text))
+
+
 def _amounts(tape: Tape, cells: Cells, column: Candidate) -> Floats:
-    multiples = cells.map(_multiple, float)
-    unscaled = [_MULTIPLE.sub("", text) for text in cells.distinct()]
-    signs = {sign.strip() for text in unscaled for sign in _CURRENCY.findall(text)}
-    if len(signs) > 1:
-        raise tape.grid.error(f"exposures are in {' and '.join(sorted(signs))}. Use one currency.")
-    if signs or (multiples != 1).any():
-        bare = cells.map(lambda text: _CURRENCY.sub("", _MULTIPLE.sub("", text)))
-        tape.grid.write(cells.rows, cells.columns, list(bare))
-        cells = tape.grid.cells(cells.rows, cells.columns)
-    values = read_numbers(cells, tape.options.decimal)
     cells.refuse(
-        (values < 0) | has_percent_sign(cells), "is not an exposure: an amount, zero or more."
+        cells.map(_is_negative, bool) | has_percent_sign(cells),
+        advice(
+            "is not an exposure: an amount, zero or more. {--exposure} skip leaves out those that "
+            "are negative or blank."
+        ),
     )
-    return values * multiples
+    multiples = cells.map(_multiple, float)
+    bare = without_currency(without_marks(cells, _MULTIPLE), "exposures")
+    return read_numbers(bare, tape.options.decimal) * multiples
 
 
 def _multiple(text: str) -> float:

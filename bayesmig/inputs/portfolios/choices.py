@@ -23,6 +23,7 @@ class Choices:
     units: str | None
     date: Date | None
     exposure: float | None
+    skips_exposures: bool
     lgd: float | None
     maturity: float | None
     maturity_units: str | None
@@ -31,15 +32,18 @@ class Choices:
     rating_map: Mapping[str, str]
     status_map: Mapping[str, str]
     matured: str | None
+    repeats: str | None
     selection: Selection
 
 
 def check_exposure(value: Any) -> float | None:
-    if value is None:
+    if value is None or value == SKIP:
         return None
     amount = parse_number(str(value))
     if not 0 <= amount < math.inf or "%" in str(value):
-        raise ReadingError(flag("exposure") + f" must be an amount, zero or more, not {value!r}.")
+        raise ReadingError(
+            flag("exposure") + f" must be an amount, zero or more, or skip, not {value!r}."
+        )
     return amount
 
 

@@ -86,6 +86,12 @@ DOUBTS = (
         "short positions, though all are taken as long",
     ),
     Doubt(
+        "^(instrument|product|asset|security)?(type|class|kind)$|^(instrument|product)$",
+        _says(r"(cds|irs|(.* )?swaps?|options?|futures?|(fx )?forwards?|equity|stock)$"),
+        (),
+        "derivatives or shares, though all positions are taken as loans or bonds",
+    ),
+    Doubt(
         RATING_TYPE,
         _says(r".*\b(short|st)\b"),
         (),
@@ -105,7 +111,7 @@ def question_leftovers(tape: Tape) -> None:
         raise tape.grid.error(
             advice(
                 "{doubts}. That would change the figures. Give a column its role with {--columns} "
-                "ROLE=HEADING, choose rows with {--keep} HEADING=VALUE, or say {--ignore} "
+                "ROLE=HEADING, choose rows with {--keep} HEADING=VALUE|VALUE, or say {--ignore} "
                 "{headings}.",
                 doubts="; ".join(f"{quoted(x)} seems to show {what}" for x, what in doubts.items()),
                 headings=",".join(doubts),

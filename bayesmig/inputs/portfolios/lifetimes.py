@@ -14,6 +14,7 @@ from bayesmig.inputs.cells.candidates import Candidate
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.numbers import is_whole
 from bayesmig.inputs.cells.terms import is_empty
+from bayesmig.inputs.portfolios.choices import SKIP
 from bayesmig.inputs.portfolios.standing import in_default
 from bayesmig.inputs.portfolios.tape import Tape
 from bayesmig.inputs.scales import agency_grade, is_default
@@ -98,17 +99,20 @@ def settle_matured(tape: Tape, frame: pd.DataFrame) -> tuple[pd.DataFrame, tuple
         return frame, ()
     repaid = passed & (frame["exposure"].to_numpy() == 0)
     unexplained = passed & ~repaid & ~in_default(frame)
-    may_be_default = ~frame["rating"].map(agency_grade).astype(bool).to_numpy()
-    if tape.choices.matured is None and (unexplained & ~may_be_default).any():
-        column = next(column for column in tape.used if column.role == "maturity")
-        tape.use(column).refuse(unexplained & ~may_be_default, past_maturity())
     unwanted = repaid
-    doubtful = unexplained
-    if tape.choices.matured is not None:
-        doubtful = np.zeros(len(frame), dtype=bool)
-    if tape.choices.matured == "skip":
+    doubtful_rows: tuple[int, ...] = ()
+    if tape.choices.matured is None:
+        _refuse_if_rated(tape, frame, unexplained)
+        doubtful_rows = tuple(tape.grid.row_number(tape.rows[unexplained]).tolist())
+    elif tape.choices.matured == SKIP:
         unwanted = repaid | (unexplained & ~frame["rating"].map(is_default).to_numpy())
-    rows = tuple(tape.grid.row_number(tape.rows[doubtful]).tolist())
     tape.grid.report(tape.rows[passed & ~unwanted], "Past maturity, so taken as due today")
     tape.leave_out(unwanted, "Left out as matured")
-    return frame.assign(maturity=frame["maturity"].clip(lower=0))[~unwanted], rows
+    return frame.assign(maturity=frame["maturity"].clip(lower=0))[~unwanted], doubtful_rows
+
+
+def _refuse_if_rated(tape: Tape, frame: pd.DataFrame, passed: np.ndarray) -> None:
+    """An agency's rating is performing on any fit's scale."""
+    rated = [label for label in frame["rating"].unique() if agency_grade(label)]
+    column = next(column for column in tape.used if column.role == "maturity")
+    tape.use(column).refuse(passed & frame["rating"].isin(rated).to_numpy(), past_maturity())

@@ -7,10 +7,37 @@ from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.candidates import Candidate
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.terms import is_empty
+from bayesmig.inputs.portfolios.choices import SKIP
 from bayesmig.inputs.portfolios.columns import LOOSE_ID
 from bayesmig.inputs.portfolios.table import NO_SECTOR
 from bayesmig.inputs.portfolios.tape import Tape
 from bayesmig.inputs.text import counted, quoted
+
+
+def settle_repeats(tape: Tape) -> None:
+    """A row that comes twice, id and all, is a slip, unless most ids stand for several rows."""
+    column = _id_column(tape)
+    if column is None and tape.choices.repeats is None:
+        return
+    repeated = pd.DataFrame(tape.grid.codes[tape.rows]).duplicated().to_numpy()
+    if tape.choices.repeats == SKIP:
+        tape.leave_out(repeated, "Left out as a repeat of an earlier row")
+    elif column and tape.choices.repeats is None:
+        ids = tape.use(column)
+        if len(ids.distinct()) > len(ids) / 2:
+            ids.refuse(
+                repeated & ~ids.map(is_empty, bool),
+                advice(
+                    "comes again, in a row that is the same in every cell. Count it once with "
+                    "{--repeats} skip, or each time with {--repeats} keep."
+                ),
+            )
+
+
+def has_repeats(tape: Tape) -> bool:
+    """Whether any position comes more than once, as it does in snapshots of several dates."""
+    column = _id_column(tape) or tape.candidates.first("obligor")
+    return column is not None and len(tape.candidates.cells(column).distinct()) < len(tape)
 
 
 def read_ids(tape: Tape) -> np.ndarray:

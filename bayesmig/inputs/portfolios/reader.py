@@ -11,16 +11,22 @@ import pandas as pd
 from bayesmig.inputs.cells import maturities, terms
 from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.records import is_total
-from bayesmig.inputs.cells.selection import Selection, check_pairs
+from bayesmig.inputs.cells.selection import Selection, check_pairs, require_one_value
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.portfolios import amounts, lifetimes, names, ratings, standing
-from bayesmig.inputs.portfolios.choices import Choices, check_exposure, check_lgd, check_maturity
+from bayesmig.inputs.portfolios.choices import (
+    SKIP,
+    Choices,
+    check_exposure,
+    check_lgd,
+    check_maturity,
+)
 from bayesmig.inputs.portfolios.columns import find_positions
 from bayesmig.inputs.portfolios.leftovers import question_leftovers
 from bayesmig.inputs.portfolios.table import Portfolio
-from bayesmig.inputs.portfolios.tape import Tape, dispensable
+from bayesmig.inputs.portfolios.tape import Tape
 
 _SUBTOTAL = re.compile(r"(?i)^sub-? ?totals?\b|^totals?[ :]|.[ -](sub-?)?total$")
 
@@ -44,6 +50,7 @@ def read_portfolio(
     rating_map: Any = None,
     status_map: Any = None,
     matured: str | None = None,
+    repeats: str | None = None,
     keep: Any = None,
     ignore: Any = None,
 ) -> Portfolio:
@@ -72,8 +79,8 @@ def read_portfolio(
         The decimal mark, where the numbers leave it open.
     encoding : str, optional
         The text encoding, such as "cp1250".
-    exposure : float, optional
-        The exposure of each position that has none.
+    exposure : float or "skip", optional
+        The exposure of each position that has none; or leave out the blank and negative ones.
     lgd : float or str, optional
         The LGD of each position that has none, such as 0.45 or "45%".
     maturity : float or str, optional
@@ -89,8 +96,11 @@ def read_portfolio(
         What a status or a default flag means: "performing", "stage2", "default" or "skip".
     matured : {"skip", "keep"}, optional
         Leave out the performing positions that are past their maturity, or take them as due today.
+    repeats : {"skip", "keep"}, optional
+        What to do with a row that is the same as an earlier one, id and all.
     keep : mapping or str, optional
-        Read only the rows with a value under a heading, such as ``{"Currency": "EUR"}``.
+        Read only the rows with a value under a heading, such as ``{"Currency": "EUR"}``. Several
+        values are written "Bond|Loan".
     ignore : str or sequence of str, optional
         The headings of columns to do without.
 
@@ -109,6 +119,7 @@ def read_portfolio(
         units=terms.check_choice("units", units, ["fractions", "percent"]),
         date=terms.check_date(date),
         exposure=check_exposure(exposure),
+        skips_exposures=exposure == SKIP,
         lgd=check_lgd(lgd),
         maturity=check_maturity(maturity),
         maturity_units=maturities.check_units(maturity_units),
@@ -117,6 +128,7 @@ def read_portfolio(
         rating_map=check_pairs("rating_map", rating_map, "NR=B,Watch=CCC"),
         status_map=standing.check_status_map(status_map),
         matured=terms.check_choice("matured", matured, ["skip", "keep"]),
+        repeats=terms.check_choice("repeats", repeats, ["skip", "keep"]),
         selection=Selection.checked(ignore, keep),
     )
     options = Options.checked(
@@ -146,6 +158,8 @@ def _parse(grid: Grid, options: Options, choices: Choices) -> Portfolio:
     today = _keep_one_date(tape)
     ratings.leave_out_skipped_ratings(tape)
     standing.leave_out_closed(tape)
+    amounts.leave_out_unusable_exposures(tape)
+    names.settle_repeats(tape)
 
     frame = _read_fields(tape, today)
     question_leftovers(tape)
@@ -176,8 +190,10 @@ def _says_total(text: str) -> bool:
 def _keep_one_date(tape: Tape) -> Date | None:
     today = tape.choices.date
     if column := tape.candidates.only("date"):
-        with dispensable(column):
-            today, on_the_day = terms.one_date(tape.use(column), today, tape.options)
+        if not names.has_repeats(tape):
+            # Each position has a date of its own, so choosing one date would lose the others.
+            require_one_value(tape.use(column), column.heading, "a portfolio has one date")
+        today, on_the_day = terms.one_date(tape.use(column), today, tape.options)
         tape.candidates = tape.candidates.keep(on_the_day)
     if today:
         tape.grid.note(f"The valuation date is {today}.")

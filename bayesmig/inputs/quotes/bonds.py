@@ -9,7 +9,7 @@ from bayesmig.errors import InputError
 from bayesmig.inputs.advice import ReadingError, advice, flag
 from bayesmig.inputs.cells.grid import Cells, Grid
 from bayesmig.inputs.cells.numbers import is_number, parse_number, read_numbers
-from bayesmig.inputs.cells.terms import Usual, is_empty, read_rates
+from bayesmig.inputs.cells.terms import Usual, is_empty, read_rates, without_currency
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.text import heading_key
 from bayesmig.markov.bonds import FREQUENCIES, Bonds
@@ -64,6 +64,7 @@ def read_bonds(
 
 
 def _clean_prices(cells: Cells, heading: str, bonds: Bonds, options: Options) -> Floats:
+    cells = without_currency(cells, "prices")
     prices = read_numbers(cells, options.decimal, grouped=lambda _: False)
     if np.median(prices) < HIGHEST_PRICE / 100:
         cells.grid.note("Judging by their size, the prices are fractions of face value.")

@@ -10,6 +10,7 @@ from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.ratings import numbered_order
 from bayesmig.inputs.cells.terms import is_empty
 from bayesmig.inputs.options import Options
+from bayesmig.inputs.quotes.found import require_some
 from bayesmig.inputs.scales import (
     SP_NOTCHES,
     Grade,
@@ -48,6 +49,7 @@ def place_ratings(cells: Cells, options: Options) -> tuple[tuple[str, ...], Inte
     grid.report(cells.rows[unrated], "Left out as unrated")
     grid.report(cells.rows[defaulted], "Left out as in default")
     is_rated = ~(unrated | defaulted)
+    require_some(is_rated, grid)
     rated = cells[is_rated]
     if options.ratings or not any(map(grades_in, rated.distinct())):
         scale, of_rated = _own_scale(rated, options)
@@ -59,7 +61,8 @@ def place_ratings(cells: Cells, options: Options) -> tuple[tuple[str, ...], Inte
 
 
 def _agency_scale(cells: Cells, letters: bool) -> tuple[tuple[str, ...], Integers]:
-    cells.refuse(~cells.map(grades_in, bool), "is an unknown rating. " + _OWN_SCALE)
+    other_rows = advice(" To read only some rows, give {--keep} HEADING=VALUE.")
+    cells.refuse(~cells.map(grades_in, bool), "is an unknown rating. " + _OWN_SCALE + other_rows)
     found = {label: grades_in(label) for label in cells.distinct()}
     worst = {label: max(grades, key=_middle) for label, grades in found.items()}
     if split := [label for label, grades in found.items() if len(set(map(_middle, grades))) > 1]:

@@ -1,0 +1,148 @@
+"""Where the rates are in a file of curves by rating: in rows, or in a grid either way round."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmig.inputs.cells import maturities, terms
+from bayesmig.inputs.cells.candidates import find_candidates
+from bayesmig.inputs.cells.grid import Cells, Grid, NotATableError
+from bayesmig.inputs.cells.numbers import is_number, parse_number
+from bayesmig.inputs.cells.records import FOOTNOTE, MAX_TITLE_ROWS, is_total, row_text
+from bayesmig.inputs.cells.selection import Selection
+from bayesmig.inputs.scales import agency_grade, rating_key
+from bayesmig.inputs.text import heading_key, listing
+
+YEAR_PREFIX = re.compile(r"(?i)^(years?|yr|y)[ _]?(?=\d)")
+ALIASES = {
+    "rating": [terms.RATING],
+    "maturity": maturities.MATURITY,
+    "rate": [".*(rate|yield|zero|spot|spread).*"],
+}
+
+
+class Rates(NamedTuple):
+    """One entry for each rate, the heading of the maturities, and the texts about the rates."""
+
+    ratings: Cells
+    tenors: Cells
+    rates: Cells
+    tenor_heading: str
+    labels: list[str]
+
+
+def is_tenor(text: str) -> bool:
+    return maturities.is_tenor(YEAR_PREFIX.sub("", text)) or parse_number(text) > 0
+
+
+def find_rates(grid: Grid) -> Rates:
+    return _in_rows(grid) or _in_grid(grid)
+
+
+def _in_rows(grid: Grid) -> Rates | None:
+    """From one row for each rating and maturity."""
+    candidates = find_candidates(grid, ALIASES, [[role] for role in ALIASES], {}, Selection())
+    if candidates is None or not all(role in candidates for role in ALIASES):
+        return None
+    if any(map(is_tenor, grid.row(candidates.records.header))):
+        return None
+    if len(candidates.found) > len(ALIASES):
+        raise grid.error(
+            "keep one column each for the rating, the maturity and the rate.",
+            candidates.records.header,
+        )
+    (rating,) = candidates.of("rating")
+    (maturity,) = candidates.of("maturity")
+    (rate,) = candidates.of("rate")
+    return Rates(
+        ratings=candidates.cells(rating),
+        tenors=candidates.cells(maturity),
+        rates=candidates.cells(rate),
+        tenor_heading=maturity.heading,
+        labels=[rate.heading, *candidates.records.titles()],
+    )
+
+
+def _in_grid(grid: Grid) -> Rates:
+    filled = grid.filled_rows()
+    for header in map(int, filled[:MAX_TITLE_ROWS]):
+        below = filled[filled > header]
+        is_data = np.array([_is_data(grid, row, header) for row in below], dtype=bool)
+        if is_data.any() and (found := _under_header(grid, header, below[is_data])):
+            grid.report(below[~is_data], "Skipped as a remark or total")
+            return found
+    raise NotATableError(
+        f"{grid.name} needs ratings down the side and maturities across the top, or the other way "
+        "round. It has no row of either above its rates."
+    )
+
+
+def _is_rate(text: str) -> bool:
+    return is_number(text.lower().rstrip("bps"))
+
+
+def _is_data(grid: Grid, row: int, header: int) -> bool:
+    texts = grid.row(row)
+    is_remark = FOOTNOTE.match(row_text(grid, row)) or any(map(is_total, texts))
+    return any(map(_is_rate, texts)) and not is_remark and texts != grid.row(header)
+
+
+def _under_header(grid: Grid, header: int, body: np.ndarray) -> Rates | None:
+    """None if the row is a title."""
+    headings = grid.row(header)
+    used = [int(column) for column in np.flatnonzero(grid.codes[body].any(axis=0))]
+    numeric = [c for c in used if grid.cells(body, c).map(_is_rate, bool).any()]
+    side = _side_column(headings, used)
+    across = [column for column in numeric if column != side]
+    if not across or sum(bool(headings[column]) for column in across) <= len(across) / 2:
+        return None
+    rows, columns = np.meshgrid(body, across, indexing="ij")
+    above = grid.cells(header, columns)
+    beside = grid.cells(rows, side)
+    if max(above.map(is_tenor, bool).mean(), beside.map(is_tenor, bool).mean()) < 0.5:
+        return None
+    corner = headings[side]
+    if agency_grade(corner) or is_number(corner):
+        raise grid.error("these rates have no row of maturities or ratings above them.", header)
+    if unused := [headings[column] for column in used if column not in (side, *across)]:
+        grid.note(f"Columns not used: {listing(unused)}.")
+    tenors_run_down = _tenors_run_down(corner, above, beside)
+    return Rates(
+        ratings=above if tenors_run_down else beside,
+        tenors=beside if tenors_run_down else above,
+        rates=grid.cells(rows, columns),
+        tenor_heading=corner,
+        labels=[row_text(grid, row) for row in range(header + 1)],
+    )
+
+
+def _side_column(headings: list[str], used: list[int]) -> int:
+    """The one that is headed as ratings or maturities, or else the first."""
+    named = [c for c in used if _names_ratings(headings[c]) or _names_maturities(headings[c])]
+    return (named or used)[0]
+
+
+def _names_ratings(heading: str) -> bool:
+    return bool(re.fullmatch(terms.RATING, heading_key(heading)))
+
+
+def _names_maturities(heading: str) -> bool:
+    return any(re.fullmatch(pattern, heading_key(heading)) for pattern in maturities.MATURITY)
+
+
+def _tenors_run_down(corner: str, above: Cells, beside: Cells) -> bool:
+    share_above = above.map(is_tenor, bool).mean()
+    share_beside = beside.map(is_tenor, bool).mean()
+    if min(share_above, share_beside) < 0.5:
+        return bool(share_beside > share_above)
+    # Both could be maturities. Numbered grades are bare whole numbers.
+    are_grades_above = above.map(lambda text: rating_key(text).isdigit(), bool).all()
+    are_grades_beside = beside.map(lambda text: rating_key(text).isdigit(), bool).all()
+    if are_grades_above != are_grades_beside:
+        return bool(are_grades_above)
+    if _names_maturities(corner) or _names_ratings(corner):
+        return _names_maturities(corner)
+    raise above.grid.error(
+        "the maturities may run down or across. Head the first column Rating or Maturity."
+    )

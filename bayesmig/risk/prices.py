@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
 
-from bayesmig.core.fit import Fit
 from bayesmig.errors import InputError
 from bayesmig.inputs.quotes.discount import DiscountCurve
 from bayesmig.inputs.scales import map_rating
@@ -19,6 +20,20 @@ from bayesmig.risk.book import Book
 PRICED_MATURITIES = 61
 # Prices are linear in the coupon, so any one shows what a coupon adds.
 TRIAL_COUPON = 0.1
+
+
+@runtime_checkable
+class BondMarket(Protocol):
+    """A fit that prices bonds, on risk-neutral default curves and a risk-free `curve`."""
+
+    ratings: tuple[str, ...]
+    curve: DiscountCurve
+
+    def default_probability(self, horizons: ArrayLike) -> xr.DataArray: ...
+
+    def bond_prices(
+        self, maturities: ArrayLike, coupons: ArrayLike, frequency: int
+    ) -> xr.DataArray: ...
 
 
 class Prices(NamedTuple):
@@ -37,7 +52,7 @@ class Prices(NamedTuple):
 
 
 def rated_prices(curves: Any, book: Book, maturities: Floats) -> Prices:
-    if isinstance(curves, Fit) and curves.kind == "market":
+    if isinstance(curves, BondMarket):
         return _market_prices(curves, book, maturities)
     if isinstance(curves, Mapping) and all(isinstance(c, DiscountCurve) for c in curves.values()):
         return _curve_prices(curves, book, maturities)
@@ -62,12 +77,12 @@ def _curve_prices(curves: Mapping[str, DiscountCurve], book: Book, maturities: F
     return Prices(np.array(principals), np.array(annuities), np.zeros_like(principals))
 
 
-def _market_prices(fit: Any, book: Book, maturities: Floats) -> Prices:
+def _market_prices(fit: BondMarket, book: Book, maturities: Floats) -> Prices:
     """The fit's prices, with its own recovery taken out so that a position's can be put in."""
     grid = np.linspace(0, math.sqrt(max(maturities.max(), 1)), PRICED_MATURITIES) ** 2
     ratings = _curve_for_each_rating(book, fit.ratings)
 
-    def mean(draws: Any) -> Floats:
+    def mean(draws: xr.DataArray) -> Floats:
         return draws.mean(("chain", "draw")).sel(rating=ratings).to_numpy()
 
     def interpolated(values: Floats, today: float) -> Floats:

@@ -21,7 +21,6 @@ reads_book = gathers(
         option("matured", str, "ACTION", "For positions past their maturity: skip or keep."),
         option("repeats", str, "ACTION", "For a row that comes twice: skip or keep."),
         option("keep", str, "NAME=VALUE", "The portfolio's rows to read, such as Currency=EUR."),
-        option("ignore", str, "NAMES", "The portfolio's columns to do without."),
         *(each for each in OPTIONS if each.name in ("date_order", "decimal", "encoding")),
     ),
 )

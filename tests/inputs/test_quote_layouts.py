@@ -38,8 +38,8 @@ def test_a_column_for_each_tenor(text):
     [
         (WIDE.replace("SNRFOR", "SUBLT2", 1), {"keep": "Tier=SNRFOR"}, [94]),
         (WIDE.replace("USD", "JPY", 1), {"keep": "Ccy=JPY"}, [11, 51]),
-        (WIDE.replace("USD", "JPY", 1), {"ignore": "Ccy"}, [11, 51, 94]),
-        (WIDE.replace("0.4,", "0.25,"), {"ignore": "Recovery"}, [11, 51, 94]),
+        (WIDE.replace("USD", "JPY", 1), {"columns": "ignore=Ccy"}, [11, 51, 94]),
+        (WIDE.replace("0.4,", "0.25,"), {"columns": "ignore=Recovery"}, [11, 51, 94]),
         (WIDE.replace("AvRating", "Quality"), {"columns": "rating=Quality"}, [11, 51, 94]),
         ("RTG_SP,RTG_MOODY,tenor,oas\nA,A3,5,70", {"columns": "rating=RTG_SP"}, [70]),
         ("Quality,tenor,oas\nA,5,70", {"columns": "rating=Quality"}, [70]),

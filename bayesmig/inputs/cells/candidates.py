@@ -10,9 +10,10 @@ import numpy as np
 
 from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Cells, Grid
-from bayesmig.inputs.cells.records import MAX_TITLE_ROWS, Aliases, Records, find_records
-from bayesmig.inputs.cells.selection import Selection, columns_headed, places_of
+from bayesmig.inputs.cells.records import Aliases, Records, find_records, possible_headers
+from bayesmig.inputs.cells.selection import columns_headed, kept_rows, places_of
 from bayesmig.inputs.cells.terms import is_empty
+from bayesmig.inputs.options import is_ignore
 from bayesmig.inputs.text import heading_key, listing, quoted
 
 CHOSEN = -1
@@ -50,6 +51,12 @@ class Candidates:
 
     def cells(self, candidate: Candidate) -> Cells:
         return self.grid.cells(self.records.rows, candidate.column)
+
+    def read(self, candidate: Candidate) -> Cells:
+        """The cells of a column that is used, and so must hold no spreadsheet's error."""
+        cells = self.cells(candidate)
+        cells.refuse_broken()
+        return cells
 
     def keep(self, which: np.ndarray | slice) -> Self:
         return replace(self, records=replace(self.records, rows=self.records.rows[which]))
@@ -118,34 +125,32 @@ def find_candidates(
     aliases: Aliases,
     essentials: Sequence[Collection[str]],
     chosen: Mapping[str, str],
-    selection: Selection,
+    keep: Mapping[str, str],
 ) -> Candidates | None:
     """The table under the row that has the most of the `essentials`, and at least two.
 
     Each essential is some roles, of which any one will do. `chosen` is the user's own choice of
     heading for some roles. A heading that matches several roles takes the first in `aliases`.
     """
-    chosen = dict(chosen)
-    ignored = list(selection.ignore)
-    if "ignore" in chosen:
-        ignored.append(chosen.pop("ignore"))
+    ignored = [heading for role, heading in chosen.items() if is_ignore(role)]
+    chosen = {role: heading for role, heading in chosen.items() if not is_ignore(role)}
+    unmerged = grid.with_merges_filled() if grid.merged else grid
     match = _matcher(aliases)
 
     def essential_headings(row: int) -> dict[str, str]:
-        found = _match_row(grid.row(row), match, chosen)
+        found = _match_row(unmerged.row(row), match, chosen)
         firsts = (next((x for x in found if x.role in roles), None) for roles in essentials)
         return {first.role: first.heading for first in firsts if first}
 
-    rows = map(int, grid.filled_rows()[:MAX_TITLE_ROWS])
-    headings = max(map(essential_headings, rows), key=len, default={})
+    headings = max(map(essential_headings, possible_headers(unmerged)), key=len, default={})
     if len(headings) < 2:
         return None
     records = find_records(grid, dict.fromkeys(headings, ()), headings, headings)
     if records is None:
         return None
-    records = selection.kept_rows(replace(records, columns={}))
+    records = kept_rows(replace(records, columns={}), keep)
     _check_chosen(records, aliases, chosen)
-    settled = {c for heading in ignored for c in columns_headed(records, heading, "ignore")}
+    settled = {c for heading in ignored for c in columns_headed(records, heading, "columns")}
     found = _match_row(grid.row(records.header), match, chosen)
     settled |= {each.column for each in found if each.role in chosen and each.rank != CHOSEN}
     kept = [each for each in found if each.rank == CHOSEN or each.column not in settled]

@@ -1,13 +1,12 @@
 """The user's answers to questions about columns: which to ignore, and which rows to keep."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from bayesmig.errors import InputError
-from bayesmig.inputs.advice import ReadingError, advice, flag
+from bayesmig.inputs.advice import Advice, ReadingError, advice, flag
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.records import Records
 from bayesmig.inputs.cells.terms import is_empty
@@ -33,30 +32,29 @@ def check_pairs(option: str, value: Any, example: str) -> Mapping[str, str]:
         raise ReadingError(flag(option) + cause) from None
 
 
-@dataclass(frozen=True)
-class Selection:
-    """The headings of the columns to `ignore`, and the values to `keep` under some others."""
+def check_keep(value: Any) -> Mapping[str, str]:
+    return check_pairs("keep", value, "Currency=USD")
 
-    ignore: tuple[str, ...] = ()
-    keep: Mapping[str, str] = field(default_factory=dict)
 
-    @classmethod
-    def checked(cls, ignore: Any, keep: Any) -> Self:
-        return cls(check_names("ignore", ignore), check_pairs("keep", keep, "Currency=USD"))
+def kept_rows(records: Records, keep: Mapping[str, str]) -> Records:
+    """Those with a value under each heading. Several values are written Bond|Loan."""
+    grid = records.grid
+    for heading, wanted in keep.items():
+        column, *_ = columns_headed(records, heading, "keep")
+        cells = grid.cells(records.rows, column)
+        keys = {rating_key(value) for value in (wanted, *wanted.split("|"))}
+        kept = np.isin(cells.map(rating_key), list(keys))
+        if not kept.any():
+            found = listing(cells.distinct())
+            raise grid.error(f"no row has {quoted(wanted)} under {quoted(heading)}: {found}.")
+        grid.note(f"Kept {kept.sum():,} of {len(kept):,} rows, where {heading} is {wanted}.")
+        records = records.where(kept)
+    return records
 
-    def kept_rows(self, records: Records) -> Records:
-        grid = records.grid
-        for heading, wanted in self.keep.items():
-            column, *_ = columns_headed(records, heading, "keep")
-            cells = grid.cells(records.rows, column)
-            keys = {rating_key(value) for value in (wanted, *wanted.split("|"))}
-            kept = np.isin(cells.map(rating_key), list(keys))
-            if not kept.any():
-                found = listing(cells.distinct())
-                raise grid.error(f"no row has {quoted(wanted)} under {quoted(heading)}: {found}.")
-            grid.note(f"Kept {kept.sum():,} of {len(kept):,} rows, where {heading} is {wanted}.")
-            records = replace(records, rows=records.rows[kept])
-        return records
+
+def ignoring(*headings: str) -> Advice:
+    """The option that does without some columns."""
+    return flag("columns") + " " + ",".join(f"ignore={heading}" for heading in headings)
 
 
 def columns_headed(records: Records, heading: str, option: str) -> list[int]:
@@ -83,7 +81,8 @@ def require_one_value(cells: Cells, heading: str, reason: str) -> None:
         raise cells.grid.error(
             advice(
                 "{reason}, but {name} holds {kinds}. Choose with {--keep} {heading}=VALUE. If the "
-                "rows are all on one basis, say {--ignore} {heading}.",
+                "rows are all on one basis, say {ignoring}.",
+                ignoring=ignoring(heading),
                 reason=reason,
                 name=quoted(heading),
                 kinds=listing(kinds.values()),

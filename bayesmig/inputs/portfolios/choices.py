@@ -9,7 +9,6 @@ from typing import Any
 from bayesmig.inputs.advice import ReadingError, flag
 from bayesmig.inputs.cells.maturities import LONGEST_YEARS
 from bayesmig.inputs.cells.numbers import parse_number
-from bayesmig.inputs.cells.selection import Selection
 from bayesmig.markov.tenors import parse_years
 
 # What a mapping says of a label whose positions are to be left out.
@@ -33,7 +32,7 @@ class Choices:
     status_map: Mapping[str, str]
     matured: str | None
     repeats: str | None
-    selection: Selection
+    keep: Mapping[str, str]
 
 
 def check_exposure(value: Any) -> float | None:

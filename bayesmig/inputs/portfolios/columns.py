@@ -90,7 +90,7 @@ ORIGINAL_AMOUNT = len(ALIASES["exposure"]) - 1
 
 def find_positions(grid: Grid, options: Options, choices: Choices) -> Candidates:
     """The tape's rows, if its columns and the options together say all that a position needs."""
-    found = find_candidates(grid, ALIASES, ESSENTIALS, options.columns, choices.selection)
+    found = find_candidates(grid, ALIASES, ESSENTIALS, options.columns, choices.keep)
     if found is None:
         raise NotATableError(
             advice(
@@ -110,7 +110,7 @@ def find_positions(grid: Grid, options: Options, choices: Choices) -> Candidates
     message = grid.located(cause + f" The headings are {headings}.", found.records.header)
     if "exposure" not in found:
         # In a workbook, this may be a sheet of parameters beside the positions.
-        raise NotATableError(message)
+        raise NotATableError(message, likeness=2)
     raise ReadingError(message)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Cells
 from bayesmig.inputs.cells.numbers import parse_number
-from bayesmig.inputs.cells.selection import require_one_value
+from bayesmig.inputs.cells.selection import ignoring, require_one_value
 from bayesmig.inputs.cells.terms import RATING_TYPE, is_empty
 from bayesmig.inputs.portfolios import standing
 from bayesmig.inputs.portfolios.tape import Tape
@@ -111,10 +111,9 @@ def question_leftovers(tape: Tape) -> None:
         raise tape.grid.error(
             advice(
                 "{doubts}. That would change the figures. Give a column its role with {--columns} "
-                "ROLE=HEADING, choose rows with {--keep} HEADING=VALUE|VALUE, or say {--ignore} "
-                "{headings}.",
+                "ROLE=HEADING, choose rows with {--keep} HEADING=VALUE|VALUE, or say {ignoring}.",
                 doubts="; ".join(f"{quoted(x)} seems to show {what}" for x, what in doubts.items()),
-                headings=",".join(doubts),
+                ignoring=ignoring(*doubts),
             ),
             tape.candidates.records.header,
         )

@@ -6,6 +6,7 @@ import pandas as pd
 from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.candidates import Candidate
 from bayesmig.inputs.cells.grid import Cells
+from bayesmig.inputs.cells.selection import ignoring
 from bayesmig.inputs.cells.terms import is_empty
 from bayesmig.inputs.portfolios.choices import SKIP
 from bayesmig.inputs.portfolios.columns import LOOSE_ID
@@ -61,7 +62,8 @@ def read_ids(tape: Tape) -> np.ndarray:
             raise tape.grid.error(
                 advice(
                     "rows share their {name}. If those are one obligor's, say {--columns} "
-                    "obligor={heading}. If not, say {--ignore} {heading}.",
+                    "obligor={heading}. If not, say {ignoring}.",
+                    ignoring=ignoring(column.heading),
                     name=quoted(column.heading),
                     heading=column.heading,
                 )

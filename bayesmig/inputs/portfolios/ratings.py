@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesmig.inputs.advice import advice, flag
 from bayesmig.inputs.cells.grid import Cells
+from bayesmig.inputs.cells.selection import ignoring
 from bayesmig.inputs.cells.terms import is_empty
 from bayesmig.inputs.portfolios.amounts import read_pds
 from bayesmig.inputs.portfolios.choices import SKIP
@@ -101,9 +102,9 @@ def _note_unused_pds(tape: Tape) -> None:
         tape.grid.note(
             advice(
                 "Each position has the fit's PD for its rating, not the one in {pds}. To place "
-                "positions by their PDs instead, say {--ignore} {ratings}.",
+                "positions by their PDs instead, say {ignoring}.",
                 pds=quoted(pds.heading),
-                ratings=",".join(each.heading for each in tape.candidates.of("rating")),
+                ignoring=ignoring(*(each.heading for each in tape.candidates.of("rating"))),
             )
         )
 

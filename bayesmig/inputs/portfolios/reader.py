@@ -11,7 +11,7 @@ import pandas as pd
 from bayesmig.inputs.cells import maturities, terms
 from bayesmig.inputs.cells.grid import Grid
 from bayesmig.inputs.cells.records import is_total
-from bayesmig.inputs.cells.selection import Selection, check_pairs, require_one_value
+from bayesmig.inputs.cells.selection import check_keep, check_pairs, require_one_value
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.options import Options
@@ -52,7 +52,6 @@ def read_portfolio(
     matured: str | None = None,
     repeats: str | None = None,
     keep: Any = None,
-    ignore: Any = None,
 ) -> Portfolio:
     """Read a loan tape or a list of bonds, with one row a position.
 
@@ -72,7 +71,8 @@ def read_portfolio(
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
     columns : mapping or str, optional
-        The heading to use for a role, such as ``{"exposure": "Drawn"}``.
+        The heading to use for a role, such as ``{"exposure": "Drawn"}``. The role "ignore" does
+        without a column, and may be repeated.
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read 01/02/2030, where no other date settles it.
     decimal : {"point", "comma"}, optional
@@ -101,8 +101,6 @@ def read_portfolio(
     keep : mapping or str, optional
         Read only the rows with a value under a heading, such as ``{"Currency": "EUR"}``. Several
         values are written "Bond|Loan".
-    ignore : str or sequence of str, optional
-        The headings of columns to do without.
 
     Returns
     -------
@@ -129,7 +127,7 @@ def read_portfolio(
         status_map=standing.check_status_map(status_map),
         matured=terms.check_choice("matured", matured, ["skip", "keep"]),
         repeats=terms.check_choice("repeats", repeats, ["skip", "keep"]),
-        selection=Selection.checked(ignore, keep),
+        keep=check_keep(keep),
     )
     options = Options.checked(
         units=units,
@@ -152,7 +150,6 @@ def _parse(grid: Grid, options: Options, choices: Choices) -> Portfolio:
         coupon_units=choices.coupon_units,
         pd_units=choices.pd_units,
         status_map=",".join(map("=".join, choices.status_map.items())),
-        ignore=",".join(choices.selection.ignore),
     )
     _leave_out_totals(tape)
     today = _keep_one_date(tape)

@@ -10,6 +10,7 @@ from bayesmig.errors import InputError
 from bayesmig.inputs.advice import ReadingError, advice, flag
 from bayesmig.inputs.cells.candidates import Candidate, Candidates
 from bayesmig.inputs.cells.grid import Cells
+from bayesmig.inputs.cells.selection import ignoring
 from bayesmig.inputs.cells.terms import is_empty
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.portfolios.choices import Choices
@@ -41,7 +42,7 @@ class Tape:
     def use(self, column: Candidate) -> Cells:
         if column not in self.used:
             self.used.append(column)
-        return self.candidates.cells(column)
+        return self.candidates.read(column)
 
     def leave_out(self, unwanted: np.ndarray, action: str) -> None:
         self.grid.report(self.rows[unwanted], action)
@@ -79,11 +80,11 @@ class Tape:
         return self.grid.error(
             advice(
                 "{name} gives every position its {role}. For {option} to replace it, add "
-                "{--ignore} {heading}.",
+                "{ignoring}.",
                 name=quoted(column.heading),
                 role=role,
                 option=flag(role),
-                heading=column.heading,
+                ignoring=ignoring(column.heading),
             )
         )
 
@@ -96,8 +97,8 @@ def dispensable(column: Candidate) -> Iterator[None]:
     except InputError as error:
         raise ReadingError(
             advice(
-                "{error} To do without this column, say {--ignore} {heading}.",
+                "{error} To do without this column, say {ignoring}.",
                 error=error,
-                heading=column.heading,
+                ignoring=ignoring(column.heading),
             )
         ) from None

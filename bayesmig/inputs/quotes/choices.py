@@ -1,9 +1,8 @@
 """The reading options that only quotes have."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date as Date
-
-from bayesmig.inputs.cells.selection import Selection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,4 +15,4 @@ class Choices:
     frequency: int | None
     date: Date | None
     maturity_units: str | None
-    selection: Selection
+    keep: Mapping[str, str]

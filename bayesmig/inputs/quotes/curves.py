@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmig.inputs.advice import advice
+from bayesmig.inputs.advice import Advice, flag, flags_prefixed
 from bayesmig.inputs.cells import maturities, terms
 from bayesmig.inputs.cells.candidates import Candidate, Candidates, find_candidates
 from bayesmig.inputs.cells.grid import Cells, Grid, NotATableError
 from bayesmig.inputs.cells.numbers import read_numbers
 from bayesmig.inputs.cells.records import MAX_TITLE_ROWS, match_headings, row_text
-from bayesmig.inputs.cells.selection import Selection
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.quotes.discount import COMPOUNDING, HIGHEST_RATE, DiscountCurve, from_rates
@@ -131,9 +130,9 @@ def _parse_curve(grid: Grid, options: Options, choices: CurveChoices) -> Discoun
     kind = choices.kind or stated(points.labels, KINDS)
     if kind is None:
         raise grid.error(
-            advice(
-                "these may be zero rates or par yields. Head them so, or give {--kind} zero or par."
-            )
+            "these may be zero rates or par yields. Head them so, or give "
+            + _curve_flag("kind")
+            + " zero or par (kind= in Python)."
         )
     if kind == "discount":
         factors = read_numbers(points.cells, options.decimal, grouped=lambda _: False)
@@ -146,6 +145,12 @@ def _parse_curve(grid: Grid, options: Options, choices: CurveChoices) -> Discoun
         curve = from_rates(points.years, rates, kind, COMPOUNDING[compounding])
     day = points.date.isoformat() if points.date else None
     return replace(curve, **grid.provenance(), date=day)
+
+
+def _curve_flag(name: str) -> Advice:
+    """Every command spells these with a prefix."""
+    with flags_prefixed("curve-"):
+        return flag(name)
 
 
 def _usable(points: Points) -> Points:
@@ -162,12 +167,8 @@ def _compounding(points: Points, kind: str) -> str:
     if compounding := stated(points.labels, COMPOUNDING_WORDS):
         return compounding
     usual = "semiannual" if kind == "par" else "continuous"
-    points.cells.grid.note(
-        advice(
-            "The curve's compounding is taken to be {usual}. {--compounding} says otherwise.",
-            usual=usual,
-        )
-    )
+    option = _curve_flag("compounding")
+    points.cells.grid.note(f"The curve's compounding is taken to be {usual}. {option} sets it.")
     return usual
 
 
@@ -181,7 +182,7 @@ def stated(labels: list[str], words: dict[str, str]) -> str | None:
 
 
 def _points_down(grid: Grid, options: Options, choices: CurveChoices) -> Points | None:
-    candidates = find_candidates(grid, ALIASES, ESSENTIALS, options.columns, Selection())
+    candidates = find_candidates(grid, ALIASES, ESSENTIALS, options.columns, keep={})
     if candidates is None or "rate" not in candidates:
         return None
     dates = candidates.only("date")

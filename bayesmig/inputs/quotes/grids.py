@@ -1,6 +1,6 @@
 """Spreads in a grid, with ratings down and tenors across, or the other way round."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,6 @@ from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.grid import Cells, Grid, NotATableError
 from bayesmig.inputs.cells.maturities import is_tenor
 from bayesmig.inputs.cells.records import MAX_TITLE_ROWS, is_total, row_text
-from bayesmig.inputs.cells.selection import Selection
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.quotes.found import Found
 from bayesmig.inputs.quotes.ratings import grades_in
@@ -20,12 +19,10 @@ from bayesmig.inputs.text import listing
 Test = Callable[[str], bool]
 
 
-def find_grid(grid: Grid, options: Options, selection: Selection) -> Found:
+def find_grid(grid: Grid, options: Options, keep: Mapping[str, str]) -> Found:
     found = _find_grid(grid, options)
-    if selection != Selection():
-        raise grid.error(
-            advice("this is a grid of spreads, so {--keep} and {--ignore} do not apply.")
-        )
+    if keep:
+        raise grid.error(advice("this is a grid of spreads, so {--keep} does not apply."))
     return found
 
 

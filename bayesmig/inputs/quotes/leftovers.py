@@ -7,7 +7,7 @@ import numpy as np
 from bayesmig.inputs.advice import advice
 from bayesmig.inputs.cells.candidates import Candidates
 from bayesmig.inputs.cells.numbers import read_numbers
-from bayesmig.inputs.cells.selection import require_one_value
+from bayesmig.inputs.cells.selection import ignoring, require_one_value
 from bayesmig.inputs.cells.terms import RATING_TYPE, is_empty
 from bayesmig.inputs.options import Options
 from bayesmig.inputs.quotes.found import Found
@@ -53,11 +53,11 @@ def _question_recovery(found: Found, options: Options) -> None:
         raise found.grid.error(
             advice(
                 "{name} is typically {typical:g}, but a fit has one recovery rate, by default "
-                "{usual:g}. Give the model {--recovery} {typical:g}, and say {--ignore} {heading}.",
+                "{usual:g}. Give the model {--recovery} {typical:g}, and say {ignoring}.",
                 name=quoted(heading),
                 typical=round(typical, 3),
                 usual=USUAL_RECOVERY,
-                heading=heading,
+                ignoring=ignoring(heading),
             )
         )
     found.grid.note(

@@ -10,7 +10,6 @@ from bayesmig.inputs.cells.candidates import find_candidates
 from bayesmig.inputs.cells.grid import Cells, Grid, NotATableError
 from bayesmig.inputs.cells.numbers import is_number, parse_number
 from bayesmig.inputs.cells.records import FOOTNOTE, MAX_TITLE_ROWS, is_total, row_text
-from bayesmig.inputs.cells.selection import Selection
 from bayesmig.inputs.scales import agency_grade, rating_key
 from bayesmig.inputs.text import heading_key, listing
 
@@ -42,7 +41,7 @@ def find_rates(grid: Grid) -> Rates:
 
 def _in_rows(grid: Grid) -> Rates | None:
     """From one row for each rating and maturity."""
-    candidates = find_candidates(grid, ALIASES, [[role] for role in ALIASES], {}, Selection())
+    candidates = find_candidates(grid, ALIASES, [[role] for role in ALIASES], chosen={}, keep={})
     if candidates is None or not all(role in candidates for role in ALIASES):
         return None
     if any(map(is_tenor, grid.row(candidates.records.header))):
@@ -56,7 +55,7 @@ def _in_rows(grid: Grid) -> Rates | None:
     (maturity,) = candidates.of("maturity")
     (rate,) = candidates.of("rate")
     return Rates(
-        ratings=candidates.cells(rating),
+        ratings=candidates.read(rating),
         tenors=candidates.cells(maturity),
         rates=candidates.cells(rate),
         tenor_heading=maturity.heading,
@@ -102,6 +101,7 @@ def _under_header(grid: Grid, header: int, body: np.ndarray) -> Rates | None:
     beside = grid.cells(rows, side)
     if max(above.map(is_tenor, bool).mean(), beside.map(is_tenor, bool).mean()) < 0.5:
         return None
+    (above + beside).refuse_broken()
     corner = headings[side]
     if agency_grade(corner) or is_number(corner):
         raise grid.error("these rates have no row of maturities or ratings above them.", header)

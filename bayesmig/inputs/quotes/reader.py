@@ -11,7 +11,7 @@ import pandas as pd
 from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.cells import maturities, terms
 from bayesmig.inputs.cells.grid import Grid
-from bayesmig.inputs.cells.selection import Selection, check_names
+from bayesmig.inputs.cells.selection import check_keep, check_names
 from bayesmig.inputs.cells.sources import Source, read_source
 from bayesmig.inputs.datasets import DATASETS
 from bayesmig.inputs.options import Options
@@ -46,7 +46,6 @@ def read_quotes(
     encoding: str | None = None,
     maturity_units: str | None = None,
     keep: Any = None,
-    ignore: Any = None,
 ) -> Quotes:
     """Read one day's bond or CDS quotes.
 
@@ -75,7 +74,8 @@ def read_quotes(
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
     columns : mapping or str, optional
-        The heading to use for a role, such as ``{"spread": "Mid"}``.
+        The heading to use for a role, such as ``{"spread": "Mid"}``. The role "ignore" does
+        without a column, and may be repeated.
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read 01/02/2030, where no other date settles it.
     decimal : {"point", "comma"}, optional
@@ -86,8 +86,6 @@ def read_quotes(
         Of maturities that are bare numbers.
     keep : mapping or str, optional
         Read only the rows with a value under a heading, such as ``{"Ccy": "EUR"}``.
-    ignore : str or sequence of str, optional
-        The headings of columns to do without.
 
     Returns
     -------
@@ -107,7 +105,7 @@ def read_quotes(
         frequency=check_frequency(frequency),
         date=terms.check_date(date),
         maturity_units=maturities.check_units(maturity_units),
-        selection=Selection.checked(ignore, keep),
+        keep=check_keep(keep),
     )
     sectors = check_names("sector", sector)
     options = Options.checked(
@@ -126,11 +124,10 @@ def read_quotes(
 
 
 def _parse_quotes(grid: Grid, options: Options, choices: Choices) -> Quotes:
-    found = find_rows(grid, options, choices) or find_grid(grid, options, choices.selection)
+    found = find_rows(grid, options, choices) or find_grid(grid, options, choices.keep)
     if grid.is_bundled:
         grid.note(DATASETS[grid.name].caveat)
-    ignored = ",".join(choices.selection.ignore)
-    terms.note_options(grid, maturity_units=choices.maturity_units, ignore=ignored)
+    terms.note_options(grid, maturity_units=choices.maturity_units)
     _refuse_needless_choices(found, choices)
     today, on_the_day = terms.one_date(found.cells.get("date"), choices.date, options)
     found = in_sectors(found.keep(on_the_day), options.segment)

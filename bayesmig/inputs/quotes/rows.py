@@ -42,7 +42,7 @@ ESSENTIALS = (("rating",), ("maturity",), ("spread", "price"), _DESCRIPTIONS)
 
 def find_rows(grid: Grid, options: Options, choices: Choices) -> Found | None:
     """None if the table may be a grid of ratings and tenors."""
-    candidates = find_candidates(grid, ALIASES, ESSENTIALS, options.columns, choices.selection)
+    candidates = find_candidates(grid, ALIASES, ESSENTIALS, options.columns, choices.keep)
     if candidates is None:
         return None
     tenors = _tenor_columns(candidates)
@@ -64,7 +64,7 @@ def find_rows(grid: Grid, options: Options, choices: Choices) -> Found | None:
     if "spread" in labels:
         # A title's unit is that of the spreads, not of the coupons.
         labels["spread"] += candidates.records.titles()
-    return Found({column.role: candidates.cells(column) for column in used}, labels)
+    return Found({column.role: candidates.read(column) for column in used}, labels)
 
 
 def _require(candidates: Candidates, roles: list[str]) -> None:
@@ -77,7 +77,7 @@ def _require(candidates: Candidates, roles: list[str]) -> None:
             headings=listing(filter(None, candidates.grid.row(header)), 30),
         )
         # In a workbook, this may be a sheet of other data beside the quotes.
-        raise NotATableError(candidates.grid.located(message, header))
+        raise NotATableError(candidates.grid.located(message, header), likeness=2)
 
 
 def _without_totals(candidates: Candidates) -> Candidates:
@@ -152,7 +152,8 @@ def _wide_quotes(candidates: Candidates, used: list[Candidate], tenors: list[Can
     across = [column.column for column in tenors]
     grid.write(header, across, [_tenor_in(heading) or "" for heading in headings])
     rows, columns = np.meshgrid(candidates.records.rows, across, indexing="ij")
-    cells = {column.role: grid.cells(rows, column.column) for column in used}
+    of_each_quote = np.repeat(np.arange(len(rows)), len(across))
+    cells = {column.role: candidates.read(column)[of_each_quote] for column in used}
     cells["maturity"] = grid.cells(header, columns)
     cells["spread"] = grid.cells(rows, columns)
     if "id" in cells:

@@ -114,6 +114,7 @@ TODAY = {"date": "2025-12-31"}
         ({"id": "a|a", "snapshot_date": "2025-11-30|2025-12-31"}, TODAY, "exposure", [50]),
         ({"as_of": "2025-11-30|2025-12-31"}, {"columns": "ignore=as_of"}, "id", ["a", "b"]),
         ({"id": "a|a", "month": "2025-11|2025-12"}, {"keep": "month=2025-12"}, "exposure", [50]),
+        ({"id": "a|a", "year": "2024|2025"}, {"keep": "year=2025"}, "exposure", [50]),
         ({"default_12m": "0|1"}, {"columns": "default=default_12m"}, "default", [False, True]),
         ({"state": "Normal|Non-performing"}, {"columns": "status=state"}, "default", [0, 1]),
         ({"months_in_arrears": "0|4"}, {"columns": "ignore=months_in_arrears"}, "id", ["a", "b"]),

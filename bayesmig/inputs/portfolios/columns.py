@@ -52,8 +52,9 @@ ALIASES = {
         f"(amount|amnt|amt|balance|principal|size){_MONEY}",
     ],
     "lgd": [f"{_ESTIMATE}(lgd|lossgivendefault|(loss)?severity){_ESTIMATE}{_SHARE}"],
-    "recovery": [f"{_ESTIMATE}(recovery|rr)(assumption)?{_SHARE}"],
-    "maturity": maturities.MATURITY,
+    "recovery": [f"{_ESTIMATE}recovery(assumption)?{_SHARE}"],
+    # In a tape, a column headed Year is a vintage or a snapshot.
+    "maturity": [*maturities.MATURITY[: maturities.BARE_UNIT], "years|yrs|months"],
     "origination_date": [
         "(origination|orig|start|issue|disbursement|disbursal|funding|inception|booking)(date|dt)"
         "|issued|originated"

@@ -42,6 +42,11 @@ def market(
     curve_compounding: Annotated[Text, Option(help="continuous, annual or semiannual.")] = None,
     curve_sheet: Annotated[Text, Option(help="The sheet that holds the curve.")] = None,
     curve_date: Annotated[Text, Option(help="The curve's date, of several.")] = None,
+    curve_maturity_units: Annotated[Text, Option(help="years, months or days.")] = None,
+    curve_columns: Annotated[Text, Option(metavar="ROLE=NAME", help="Such as rate=Mid.")] = None,
+    curve_date_order: Annotated[Text, Option(hidden=True)] = None,
+    curve_decimal: Annotated[Text, Option(hidden=True)] = None,
+    curve_encoding: Annotated[Text, Option(hidden=True)] = None,
     recovery: Annotated[Number, Option(help="A share of face value.  [default: 0.4]")] = None,
     convention: Annotated[Text, Option(help="What the spreads are: par, zero or bond.")] = None,
     penalty: Annotated[Switch, Option(help="Hold volatilities near the target.")] = None,
@@ -62,6 +67,8 @@ def market(
     date: Annotated[Text, Option(help="The valuation date, as YYYY-MM-DD.")] = None,
     frequency: Annotated[int | None, Option(help="Coupons a year.")] = None,
     coupon_units: Annotated[Text, Option(help="percent, fractions or bp.")] = None,
+    maturity_units: Annotated[Text, Option(help="Of bare tenors: years, months or days.")] = None,
+    keep: Annotated[Text, Option(metavar="NAME=VALUE", help="Rows to read, as Ccy=USD.")] = None,
     letters: Annotated[Switch, Option("--letters", help="Collapse notches to letters.")] = None,
     ratings: Annotated[Text, Option(metavar="LABELS", help="Your own scale, best first.")] = None,
     sheet: Annotated[Text, Option(help="The workbook's sheet, by name or number.")] = None,
@@ -155,16 +162,18 @@ def _arguments(given: dict[str, Any], function: Any) -> dict[str, Any]:
 
 def _model_arguments(chosen: dict[str, Any], seed: int | None, progress: bool) -> dict[str, Any]:
     from bayesmig.cli.obtain import obtain
+    from bayesmig.inputs.advice import flags_prefixed
     from bayesmig.inputs.quotes.curves import read_curve
     from bayesmig.migration.fit import MigrationFit
 
     arguments = {name: value for name, value in chosen.items() if not name.startswith("curve_")}
     of_curve = {name.removeprefix("curve_"): chosen[name] for name in chosen.keys() - arguments}
     if "curve" in chosen:
-        arguments["curve"] = read_curve(chosen["curve"], **of_curve)
+        with flags_prefixed("curve-"):
+            arguments["curve"] = read_curve(chosen["curve"], **of_curve)
         print_notes(arguments["curve"].notes)
     elif of_curve:
-        raise InputError(f"--curve-{min(of_curve)} goes with --curve.")
+        raise InputError(f"--curve-{min(of_curve).replace('_', '-')} goes with --curve.")
     if "knots_at" in chosen:
         arguments["knots"] = options.labels(arguments.pop("knots_at"))
     if chosen.get("x0", "free") != "free":

@@ -62,7 +62,11 @@ class Probabilities:
 
     def place(self, portfolio: Portfolio) -> Book:
         """A portfolio on the scale of these probabilities."""
-        return Book(portfolio, self.ratings)
+        return Book(portfolio, self.ratings, one_year_pds=self._mean_pds)
+
+    def _mean_pds(self) -> Floats:
+        """From the same draws whatever was asked for, so that every figure has the same grades."""
+        return Probabilities(self._fit, PATH_DRAWS).long_run_pds().mean(axis=0)
 
     def seed(self, given: int | None) -> int:
         if isinstance(self._fit, Fit):

@@ -65,17 +65,26 @@ class Schedule:
             book.notes.append(f"Maturing today, with no provision: {counted(due, 'position')}.")
         self._log_rate = np.log1p(np.nan_to_num(book.coupon, nan=accounting.discount_rate))
         origination = book.states_of("origination_rating")
-        if accounting.standard == "ifrs9" and (unknown := int((origination < 0).sum())):
+        is_unknown = (origination < 0) & book.performing & ~book.marked_stage_2
+        if accounting.standard == "ifrs9" and (unknown := int(is_unknown.sum())):
             book.notes.append(
                 f"No origination rating for {counted(unknown, 'position')}: today's is used, so "
                 "these cannot reach stage 2. --columns origination_rating=HEADING names the column."
             )
         self.origination = np.where(origination < 0, book.state, origination)
+        # What the tape marks as stage 2 stays there, as does what was in default at origination.
+        impaired = len(book.ratings)
+        self.origination[book.marked_stage_2] = impaired
+        if marked := int(book.marked_stage_2.sum()):
+            book.notes.append(
+                f"In stage 2 by the tape's stage, status or arrears: {counted(marked, 'position')}."
+            )
 
         pds = source.dynamics.long_run()[:, :, -1].mean(axis=0)
         worse = (pds >= accounting.stage_2_ratio * pds[:, None]) & (pds > accounting.low_risk)
         #: By origination rating and current rating.
         self.stage_2 = worse & (pds > pds[:, None])
+        self.stage_2[impaired] = True
         self.lifetime = self.stage_2 | (accounting.standard == "cecl")
 
     def for_life(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Quotes and curves as vendors lay them out. All figures are invented."""
 
 import io
+from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose
@@ -122,3 +123,10 @@ def test_rating_curves_compound_as_their_title_says():
 def test_doubtful_rating_curves_are_refused(text, message):
     with pytest.raises(bm.InputError, match=message):
         bm.read_rating_curves(io.StringIO(text))
+
+
+def test_the_market_command_names_the_curves_own_flags(command):
+    Path("curve.csv").write_text("tenor,zero\n12,0.15\n60,0.2")
+    arguments = ["market", "spreads-2004", "--curve", "curve.csv"]
+    assert "--curve-maturity-units" in command(*arguments).err
+    assert "--curve-units" in command(*arguments, "--curve-maturity-units", "months").err

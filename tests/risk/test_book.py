@@ -1,5 +1,7 @@
 """Positions on a fit's scale. All figures are invented."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,3 +76,30 @@ def test_a_flagged_position_is_in_default_whatever_its_rating(book_of):
     found = bm.expected_credit_loss(matrix, tape)
     assert found.stages.tolist() == [1, 3, 3]
     assert found.total == pytest.approx(0.05 + 0.5 + 0.5)
+
+
+def test_a_tapes_own_stage_2_has_lifetime_losses(book_of):
+    matrix = pd.DataFrame([[0.9, 0.1]], ["BB"], ["BB", "D"])
+    tape = book_of(3, maturity=2, stage=[1, 1, 2], days_past_due=[30, 31, 0])
+    found = bm.expected_credit_loss(matrix, tape)
+    assert found.stages.tolist() == [1, 2, 2]
+    assert found.total == pytest.approx(0.5 * (0.1 + 0.19 + 0.19))
+
+
+def test_a_tape_of_pds_has_the_figures_of_its_nearest_grades(letters_fit):
+    tape = pd.DataFrame({"ead": [1000, 2000], "lgd": 0.45, "maturity": 3})
+    by_pd = bm.irb(letters_fit, bm.read_portfolio(tape.assign(pd=[0.002, 0.03])), draws=5)
+    by_rating = bm.irb(letters_fit, bm.read_portfolio(tape.assign(rating=["BBB", "B"])), draws=5)
+    assert by_pd.rwa.equals(by_rating.rwa)
+    assert "nearest" in repr(by_pd)
+
+
+def test_the_command_takes_the_options_that_its_errors_name(command, letters_fit):
+    letters_fit.save("fit.nc")
+    Path("tape.csv").write_text("grade,balance,term\nBB,100,36\nNR,50,60\n")
+    arguments = ["capital", "fit.nc", "tape.csv", "--draws", 2, "--simulations", 200]
+    for flag, value in [("--lgd", "45%"), ("--maturity-units", "months"), ("--rating-map", "NR=B")]:
+        refused = command(*arguments)
+        assert (refused.status, flag in refused.err) == (2, True)
+        arguments += [flag, value]
+    assert command(*arguments).status == 0

@@ -26,7 +26,7 @@ def place_label(label: str, ratings: Sequence[str], default_labels: Sequence[str
         return UNRATED
     if rating_key(label) in map(rating_key, default_labels):
         return len(ratings)
-    for spelling in (label, f"Grade {label}", _lower_of_pair(label)):
+    for spelling in (label, f"Grade {label}", _lower_of_pair(label), _middle_of_lowest(label)):
         if rating := map_rating(spelling, ratings):
             return list(ratings).index(rating)
     return len(ratings) if is_default(label) else None
@@ -39,6 +39,12 @@ def _lower_of_pair(label: str) -> str:
     if len(grades) < len(parts) or not any(map(is_moodys, parts)):
         return label
     return max(grades, key=lambda grade: grade.first + grade.last).sp
+
+
+def _middle_of_lowest(label: str) -> str:
+    """On a scale that splits CCC/C, it takes the middle notch, as a letter grade does."""
+    grade = agency_grade(label)
+    return "CCC" if grade and grade.sp.startswith("CCC/") else label
 
 
 def nearest_grades(pds: Floats, of_grades: Floats) -> Integers:

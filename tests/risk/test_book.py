@@ -22,6 +22,7 @@ def portfolio(ratings, maturity=3, **options):
     ("labels", "scale", "default_labels", "states"),
     [
         (["A", "D", "E", "Default"], OWN, [], [0, 3, 4, 5]),
+        (["CCC/C", "Caa-C", "CCC+"], ["B", "B-", "CCC+", "CCC"], [], [3, 3, 2]),
         (["2", "6"], list("12345"), ["6"], [1, 5]),
         (["BBB2", "A1", "BB3", "Baa3/BB+", "D"], LETTERS, [], [3, 2, 4, 4, 7]),
     ],

@@ -22,8 +22,8 @@ from .inputs.export import write_table as write_table
 from .inputs.macro import read_macro as read_macro
 from .inputs.portfolios.reader import read_portfolio as read_portfolio
 from .inputs.portfolios.table import Portfolio as Portfolio
-from .inputs.quotes.curves import DiscountCurve as DiscountCurve
 from .inputs.quotes.curves import read_curve as read_curve
+from .inputs.quotes.discount import DiscountCurve as DiscountCurve
 from .inputs.quotes.rating_curves import read_rating_curves as read_rating_curves
 from .inputs.quotes.reader import read_quotes as read_quotes
 from .inputs.quotes.table import Quotes as Quotes

@@ -15,7 +15,7 @@ from bayesmig.inputs.text import listing
 
 if TYPE_CHECKING:
     from bayesmig.inputs.portfolios.table import Portfolio
-    from bayesmig.inputs.quotes.curves import DiscountCurve
+    from bayesmig.inputs.quotes.discount import DiscountCurve
     from bayesmig.inputs.quotes.table import Quotes
 
 _MOST_ROWS = 20

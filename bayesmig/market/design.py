@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayesmig.core.draws import labelled
 from bayesmig.errors import InputError
-from bayesmig.inputs.quotes.curves import DiscountCurve
+from bayesmig.inputs.quotes.discount import DiscountCurve
 from bayesmig.inputs.quotes.ratings import NOTCHES
 from bayesmig.inputs.quotes.table import Quotes
 from bayesmig.inputs.scales import describe_scale

@@ -17,7 +17,7 @@ from bayesmig.core.priors import Gaussian
 from bayesmig.core.provenance import Input
 from bayesmig.core.summary import INTERVAL, Summary, intervals
 from bayesmig.errors import InputError
-from bayesmig.inputs.quotes.curves import DiscountCurve
+from bayesmig.inputs.quotes.discount import DiscountCurve
 from bayesmig.inputs.scales import map_rating
 from bayesmig.inputs.table import DEFAULT
 from bayesmig.inputs.text import counted, listing

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmig.core.findings import Finding
-from bayesmig.inputs.quotes.curves import DiscountCurve
+from bayesmig.inputs.quotes.discount import DiscountCurve
 from bayesmig.inputs.quotes.table import NOT_POSITIVE, Quotes
 from bayesmig.inputs.text import counted, listing
 from bayesmig.market.design import MarketDesign

@@ -11,7 +11,8 @@ from bayesmig.core.findings import raise_warnings
 from bayesmig.core.settings import Sampling
 from bayesmig.errors import InputError
 from bayesmig.inputs.cells.sources import Source
-from bayesmig.inputs.quotes.curves import DiscountCurve, read_curve
+from bayesmig.inputs.quotes.curves import read_curve
+from bayesmig.inputs.quotes.discount import DiscountCurve
 from bayesmig.inputs.quotes.table import Quotes
 from bayesmig.market import predictive
 from bayesmig.market.chain import MarketChain

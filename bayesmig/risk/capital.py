@@ -13,7 +13,7 @@ from bayesmig.core.fit import Fit
 from bayesmig.core.summary import INTERVAL, Summary, intervals
 from bayesmig.errors import InputError
 from bayesmig.inputs.portfolios.table import Portfolio
-from bayesmig.inputs.quotes.curves import DiscountCurve
+from bayesmig.inputs.quotes.discount import DiscountCurve
 from bayesmig.markov.curves import check_horizon
 from bayesmig.markov.jit import Floats
 from bayesmig.risk import allocation

@@ -18,6 +18,7 @@ from bayesmig.core.diagnostics import Diagnostics
 from bayesmig.core.draws import with_warnings
 from bayesmig.core.dynamics import Dynamics
 from bayesmig.core.findings import Finding, lack_of_fit, not_converged, warning_texts
+from bayesmig.core.labels import OwnLabels
 from bayesmig.core.priors import Gaussian
 from bayesmig.core.provenance import Input
 from bayesmig.core.settings import Sampling
@@ -194,6 +195,11 @@ class Fit(ABC):
             With every draw. None if the fit says nothing of real-world moves.
         """
         return None
+
+    @property
+    def own_labels(self) -> OwnLabels:
+        """What its data called default, and the ratings that its model split."""
+        return OwnLabels()
 
     @abstractmethod
     def inputs(self) -> list[Input]:

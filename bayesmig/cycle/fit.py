@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from bayesmig.core import require, storage
 from bayesmig.core.findings import Finding
+from bayesmig.core.labels import OwnLabels
 from bayesmig.core.priors import Gaussian
 from bayesmig.core.provenance import Input, for_years, table_input
 from bayesmig.core.summary import INTERVAL, Summary, intervals
@@ -39,6 +40,7 @@ from bayesmig.migration.prediction import Prediction, on_scale, refuse_seen
 from bayesmig.migration.predictive import Predictive
 from bayesmig.migration.priors import migration_priors
 from bayesmig.migration.spec import MigrationSpec
+from bayesmig.migration.structure import standing_for
 
 # The codes of the findings that only this model makes.
 OUTLIERS = "outliers"
@@ -357,6 +359,14 @@ class CycleFit(CountsFit):
 
     def dynamics(self) -> Cycle:
         return self._cycle
+
+    @property
+    def own_labels(self) -> OwnLabels:
+        if isinstance(self.data, TransitionTable):
+            default = self.data.default_labels
+        else:
+            default = tuple(self._record["base_table"].get("default_labels", ()))
+        return OwnLabels(default, standing_for(self.generator_spec.groups))
 
     def inputs(self) -> list[Input]:
         if isinstance(self.data, TransitionTable):

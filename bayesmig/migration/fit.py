@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from bayesmig.core import require, storage
 from bayesmig.core.dynamics import ConstantGenerator
 from bayesmig.core.findings import Finding, lack_of_fit
+from bayesmig.core.labels import OwnLabels
 from bayesmig.core.priors import Gaussian
 from bayesmig.core.provenance import Input, table_input
 from bayesmig.core.summary import HORIZONS, INTERVAL, Summary, intervals
@@ -30,6 +31,7 @@ from bayesmig.migration.prediction import Prediction, on_scale, refuse_seen
 from bayesmig.migration.predictive import Predictive
 from bayesmig.migration.priors import migration_priors
 from bayesmig.migration.spec import MigrationSpec
+from bayesmig.migration.structure import standing_for
 
 # The codes of the findings that only this model makes.
 NO_DEFAULTS = "no-defaults"
@@ -270,6 +272,10 @@ class MigrationFit(CountsFit):
 
     def dynamics(self) -> ConstantGenerator:
         return ConstantGenerator(self._generators)
+
+    @property
+    def own_labels(self) -> OwnLabels:
+        return OwnLabels(self.table.default_labels, standing_for(self.spec.groups))
 
     def inputs(self) -> list[Input]:
         inputs = [table_input(self.table)]

@@ -173,3 +173,15 @@ def split_ratings(
             indices.append(index)
             weights.append(weight)
     return tuple(states), Grouping((*indices, len(ratings)), (*weights, 1.0))
+
+
+def standing_for(groups: Groups) -> dict[str, str]:
+    """The state that stands for each group: the worst that has a share in the table's row.
+
+    >>> standing_for({"CCC/C": ["CCC+", "CCC"], "B": {"B1": 1, "B2": 1, "B3": 0}})
+    {'CCC/C': 'CCC', 'B': 'B2'}
+    """
+    return {
+        rating: [state for state, weight in weights.items() if weight > 0][-1]
+        for rating, weights in check_groups(groups).items()
+    }

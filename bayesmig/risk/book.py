@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from bayesmig.core.labels import OwnLabels
 from bayesmig.errors import InputError
 from bayesmig.inputs.advice import ReadingError, advice
 from bayesmig.inputs.portfolios.lifetimes import past_maturity
@@ -28,8 +29,8 @@ class Book:
         The positions.
     ratings : sequence of str
         The fit's scale, best first.
-    default_labels : sequence of str, optional
-        The fit's own labels for default.
+    own_labels : OwnLabels, optional
+        The other labels that the fit's data used.
     one_year_pds : callable, optional
         Gives the fit's PD for each rating. It is called only if a position has a PD and no rating.
     """
@@ -38,7 +39,7 @@ class Book:
         self,
         portfolio: Portfolio,
         ratings: Sequence[str],
-        default_labels: Sequence[str] = (),
+        own_labels: OwnLabels | None = None,
         one_year_pds: Callable[[], Floats] | None = None,
     ) -> None:
         if not isinstance(portfolio, Portfolio):
@@ -47,7 +48,7 @@ class Book:
             )
         self.source = portfolio.source
         self.ratings = tuple(ratings)
-        self.default_labels = tuple(default_labels)
+        self.own_labels = own_labels or OwnLabels()
         self.frame = portfolio.to_frame()
         self.notes = list(portfolio.notes)
         self.exposure = self.frame["exposure"].to_numpy()
@@ -114,7 +115,7 @@ class Book:
         name = column.replace("_", " ")
         written = self.frame[column] if among is None else self.frame[column].where(among, "")
         codes, labels = pd.factorize(written)
-        places = [place_label(label, self.ratings, self.default_labels) for label in labels]
+        places = [place_label(label, self.ratings, self.own_labels) for label in labels]
         if unknown := [x for x, place in zip(labels, places, strict=True) if place is None]:
             raise self.error(written.isin(unknown).to_numpy(), self._off_scale(name, unknown))
         renamed = [

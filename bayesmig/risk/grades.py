@@ -1,10 +1,11 @@
 """From a tape's label or PD to a state of a fit."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from bayesmig.core.labels import OwnLabels
 from bayesmig.inputs.scales import agency_grade, is_default, is_moodys, map_rating, rating_key
 from bayesmig.markov.jit import Floats, Integers
 
@@ -13,23 +14,35 @@ UNRATED = -1
 LEAST_PD = 1e-12
 
 
-def place_label(label: str, ratings: Sequence[str], default_labels: Sequence[str]) -> int | None:
+def place_label(label: str, ratings: Sequence[str], own_labels: OwnLabels) -> int | None:
     """A label's place among the ratings, with default after them. None if it has none.
 
     The fit's own scale comes first, so a grade D of its own is not default.
 
     >>> own = ["A", "B", "C", "Grade D", "E"]
-    >>> [place_label(label, own, ["99"]) for label in ("D", "99", "Default", "", "NR")]
+    >>> [place_label(label, own, OwnLabels(("99",))) for label in ("D", "99", "Default", "", "NR")]
     [3, 5, 5, -1, None]
     """
     if not label:
         return UNRATED
-    if rating_key(label) in map(rating_key, default_labels):
+    if rating_key(label) in map(rating_key, own_labels.default):
         return len(ratings)
-    for spelling in (label, f"Grade {label}", _lower_of_pair(label), _middle_of_lowest(label)):
+    spellings = [
+        label,
+        f"Grade {label}",
+        _lower_of_pair(label),
+        _state_of_group(label, own_labels.groups),
+        _middle_of_lowest(label),
+    ]
+    for spelling in spellings:
         if rating := map_rating(spelling, ratings):
             return list(ratings).index(rating)
     return len(ratings) if is_default(label) else None
+
+
+def _state_of_group(label: str, groups: Mapping[str, str]) -> str:
+    group = map_rating(label, list(groups))
+    return label if group is None else groups[group]
 
 
 def _lower_of_pair(label: str) -> str:

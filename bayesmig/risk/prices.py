@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import xarray as xr
@@ -51,7 +51,7 @@ class Prices(NamedTuple):
     recovered: Floats
 
 
-def rated_prices(curves: Any, book: Book, maturities: Floats) -> Prices:
+def rated_prices(curves: object, book: Book, maturities: Floats) -> Prices:
     if isinstance(curves, BondMarket):
         return _market_prices(curves, book, maturities)
     if isinstance(curves, Mapping) and all(isinstance(c, DiscountCurve) for c in curves.values()):

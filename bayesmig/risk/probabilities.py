@@ -12,6 +12,7 @@ from bayesmig.core.draws import with_warnings
 from bayesmig.core.dynamics import Dynamics, FixedMatrix
 from bayesmig.core.findings import Finding, only_warnings, warning_texts
 from bayesmig.core.fit import Fit
+from bayesmig.core.labels import OwnLabels
 from bayesmig.cycle.dynamics import Cycle
 from bayesmig.cycle.scenario import Scenario
 from bayesmig.errors import InputError
@@ -62,7 +63,8 @@ class Probabilities:
 
     def place(self, portfolio: Portfolio) -> Book:
         """A portfolio on the scale of these probabilities."""
-        return Book(portfolio, self.ratings, one_year_pds=self._mean_pds)
+        labels = self._fit.own_labels if isinstance(self._fit, Fit) else OwnLabels()
+        return Book(portfolio, self.ratings, labels, self._mean_pds)
 
     def _mean_pds(self) -> Floats:
         """From the same draws whatever was asked for, so that every figure has the same grades."""

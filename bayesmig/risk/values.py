@@ -1,6 +1,6 @@
 """What each position loses as its obligor crosses each boundary."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def default_steps(book: Book, horizon: float) -> Steps:
     )
 
 
-def migration_steps(book: Book, horizon: float, curves: Any) -> Steps:
+def migration_steps(book: Book, horizon: float, curves: object) -> Steps:
     """Positions are bullet bonds with annual coupons, valued with the coupons paid by then."""
     defaults = default_steps(book, horizon)
     values = book.exposure * book.performing * horizon_values(book, horizon, curves)
@@ -75,7 +75,7 @@ def migration_steps(book: Book, horizon: float, curves: Any) -> Steps:
     )
 
 
-def horizon_values(book: Book, horizon: float, curves: Any) -> Floats:
+def horizon_values(book: Book, horizon: float, curves: object) -> Floats:
     """(state, position) values per unit of exposure, with default last. They never rise."""
     left = np.maximum(book.maturity - horizon, 0)
     prices = rated_prices(curves, book, left)

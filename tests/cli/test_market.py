@@ -37,7 +37,7 @@ def test_a_saved_fit_gives_its_tables(command, priced_fit, letters_fit):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ([SAVED, "--recovery", 0.3], "already fitted, so --recovery"),
+        ([SAVED, "--recovery", 0.3], "--recovery does not apply to"),
         (["spreads-2004", "--x0", "high"], "--x0, unless it is free"),
         (["spreads-2004", "--curve-kind", "par"], "goes with --curve"),
         (["spreads-2004", "--point", "--out", "fit.nc"], "no draws"),

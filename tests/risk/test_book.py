@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import bayesmig as bm
+from bayesmig.core.labels import OwnLabels
 from bayesmig.risk.book import Book
+from tests.support import invented_table, quiet_fit
 
 LETTERS = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC/C"]
 OWN = ["A", "B", "C", "Grade D", "E"]
@@ -28,7 +30,32 @@ def portfolio(ratings, maturity=3, **options):
     ],
 )
 def test_labels_find_their_states(labels, scale, default_labels, states):
-    assert Book(portfolio(labels), scale, default_labels=default_labels).state.tolist() == states
+    assert Book(portfolio(labels), scale, OwnLabels(tuple(default_labels))).state.tolist() == states
+
+
+def test_a_group_takes_the_state_that_its_row_was():
+    groups = OwnLabels(groups={"CCC/C": "CC", "5": "5b"})
+    agency = Book(portfolio(["CCC/C", "Caa-C", "CCC"]), ["B", "CCC", "CC"], groups)
+    assert agency.state.tolist() == [2, 2, 1]
+    assert Book(portfolio(["5", "5a"]), ["4", "5a", "5b"], groups).state.tolist() == [2, 1]
+
+
+@pytest.mark.filterwarnings("ignore::bayesmig.ConvergenceWarning")
+def test_a_fit_with_groups_takes_a_position_rated_as_its_table_was():
+    fit = bm.load(Path(__file__).parents[1] / "fits/saved/migration-format-1-pymc5.nc")
+    (group,) = fit.spec.groups
+    assert fit.own_labels.groups == {group: "CCC"}
+    found = bm.expected_credit_loss(fit, portfolio([group], maturity=1))
+    expected = 50 * fit.default_probability(1).sel(rating="CCC").mean()
+    assert found.total == pytest.approx(float(expected))
+
+
+def test_a_saved_fit_remembers_its_label_for_default(tmp_path):
+    grades = list("1234567")
+    frame = pd.DataFrame(invented_table(7, 500).counts[0, :, :-1], grades, [*grades, "8"])
+    quiet_fit(bm.read_transitions(frame, default_label="8")).save(tmp_path / "fit.nc")
+    found = bm.expected_credit_loss(bm.load(tmp_path / "fit.nc"), portfolio(["2", "8"]))
+    assert found.stages.tolist() == [1, 3]
 
 
 def test_a_fixed_matrix_may_have_a_grade_d():

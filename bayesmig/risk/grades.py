@@ -41,8 +41,10 @@ def place_label(label: str, ratings: Sequence[str], own_labels: OwnLabels) -> in
 
 
 def _state_of_group(label: str, groups: Mapping[str, str]) -> str:
-    group = map_rating(label, list(groups))
-    return label if group is None else groups[group]
+    for group, state in groups.items():
+        if map_rating(label, [group]):
+            return state
+    return label
 
 
 def _lower_of_pair(label: str) -> str:

@@ -45,6 +45,7 @@ def test_loo_scores_a_cycle_with_an_outlier(cycle_fit):
     assert np.exp(elpd).min() > 0
 
 
+@pytest.mark.filterwarnings("ignore::bayesmig.MisfitWarning")
 @pytest.mark.parametrize("name", ["migration-format-1-pymc5", "cycle-format-1-matrices"])
 def test_format_1_gains_the_baseline_and_loses_nothing(name):
     trace = bm.load(SAVED / f"{name}.nc").trace

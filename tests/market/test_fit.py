@@ -95,7 +95,9 @@ def test_the_arviz_groups(market_fit, priced_fit):
 def test_a_curve_that_leaves_many_bonds_without_a_spread_is_flagged():
     quotes = bm.read_quotes(invented_prices())
     assert not truncation(quotes, bm.MarketModel(quotes, 0.03).design)
-    assert "QUOTES LEFT OUT" in truncation(quotes, bm.MarketModel(quotes, 0.04).design)[0]
+    (finding,) = truncation(quotes, bm.MarketModel(quotes, 0.04).design)
+    assert finding.code == "quotes-left-out"
+    assert "QUOTES LEFT OUT" in finding.text
 
 
 def test_only_a_good_mode_that_was_not_sampled_is_a_rival():
@@ -103,7 +105,7 @@ def test_only_a_good_mode_that_was_not_sampled_is_a_rival():
     rows = [(10, True, True, 0.3, 1), (-40, True, False, 0.3, 9), (9, False, False, 0.3, 2)]
     assert not rival_modes(pd.DataFrame(rows, columns=columns))
     (warning,) = rival_modes(pd.DataFrame([*rows, (8, True, False, 0.3, 5.5)], columns=columns))
-    assert "X0 5.50" in warning
+    assert "X0 5.50" in warning.text
 
 
 @pytest.mark.filterwarnings("ignore::bayesmig.ConvergenceWarning")

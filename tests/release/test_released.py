@@ -129,7 +129,13 @@ def test_every_toml_key_is_kept(place, command):
     assert "zzz" in finished.err
 
 
-@pytest.mark.parametrize("line", RELEASED["json"])
+def by_cost(line):
+    """These two fit a second model."""
+    is_slow = "--identifiability" in line or "--backtest" in line
+    return pytest.param(line, marks=[pytest.mark.slow] if is_slow else [])
+
+
+@pytest.mark.parametrize("line", [by_cost(line) for line in RELEASED["json"]])
 def test_every_json_key_is_kept(line, command, files):
     arguments = [word.format(files=files) for word in line.split()]
     printed = json.loads(command(*arguments, "--json").out)

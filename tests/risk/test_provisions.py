@@ -100,7 +100,7 @@ def test_the_capital_command(command, letters_fit):
     assert (done.status, "The 99.9% VaR is" in done.out, "invented" in done.err) == (0, True, True)
     result = json.loads(command(*arguments, "--json").out)
     assert (result["level"], result["horizon"]) == (0.999, 1)
-    sums = pd.read_excel("sectors.xlsx").sum(numeric_only=True)
+    sums = pd.read_excel("sectors.xlsx", engine="openpyxl").sum(numeric_only=True)
     assert sums["var"] == pytest.approx(result["capital"][1]["predictive"])
     assert sums["ecl"] == pytest.approx(result["provisions"][0]["mean"])
     assert command(*arguments, "--correlation", "high").status == 2

@@ -1,6 +1,6 @@
-"""The cycle model's speed, beside the same model on PyTensor's `expm`; and its backtest.
+"""The cycle model's speed, its backtest, its long-run law, and its convergence on short histories.
 
-python benchmarks/cycle.py [speed] [backtest]
+python benchmarks/cycle.py [speed] [backtest] [long-run] [windows]
 
 Run `speed` on Python 3.12 or later: PyTensor 2's `expm` has no Numba code and a wrong gradient.
 """
@@ -10,28 +10,40 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from common import begin, show
+from scipy import stats
 
 import bayesmig as bm
 from bayesmig.core.settings import Sampling
 from bayesmig.cycle.from_matrices import YearlyMatrices
 from bayesmig.cycle.graph import CycleGraph
+from bayesmig.inputs.datasets import DATASETS
+from bayesmig.markov.years import swings_by_distance
 from bayesmig.sampling import ops
 from bayesmig.sampling.sampler import Target, sample
+
+SCORED = ["BBB", "BB", "B", "CCC/C"]
+DISTANT_YEAR = 50
+PERIODS = {"1981-1999": (1981, 1999), "2000-2024": (2000, 2024), "1981-2024": (1981, 2024)}
+WINDOWS = [(2000, 2007), (2007, 2014), (2014, 2021), (2018, 2025), (2015, 2025), (2010, 2021)]
 
 
 class OnPyTensorExpm(YearlyMatrices):
     """Only the years' exponentials and likelihood differ: TDST and the AR keep their kernels."""
 
-    def observe(self, log_factors: Any) -> None:
+    def observe(self, values: dict[str, Any]) -> None:
         parameters, concentration = self.chain.add_chain()
         generator = ops.TDSTGenerator()(parameters, self.data["tolerance"])
-        size, factors = len(self.states) + 1, pt.exp(log_factors)[:, :, None, None]
-        rates = generator * (
-            factors[:, 0] * np.tri(size, k=-1) + factors[:, 1] * np.tri(size, k=-1).T
-        )
+        size = len(self.states) + 1
+        log_up = values["log_factors"][:, 0, None, None]
+        log_down = values["log_factors"][:, 1, None, None]
+        distance = np.maximum(np.arange(size) - np.arange(size)[:, None], 1)
+        swings = swings_by_distance(values["far_swing"], size - 1)[distance - 1]
+        down = pt.exp(log_down + (swings - 1) * pt.tanh(log_down))
+        rates = generator * (pt.exp(log_up) * np.tri(size, k=-1) + down * np.tri(size, k=-1).T)
         rows = pt.linalg.expm(rates - np.eye(size) * rates.sum(axis=-1, keepdims=True))[:, :-1]
         counts, weights = self.data["table"], rows * concentration[:, None]
 
@@ -79,7 +91,7 @@ def speed() -> None:
     rows = [timed(name, each._graph().target, Sampling(seed=1)) for name, each in models.items()]
     show("Default settings, warm-up included", rows)
 
-    plain = CycleGraph(OnPyTensorExpm(model.design, robust=True), model.spec, None).target
+    plain = CycleGraph(OnPyTensorExpm(model.design, model.spec), model.spec, None).target
     targets = {"kernel": model._graph().target, "PyTensor's expm": replace(plain, shape="expm")}
     short = Sampling(draws=300, tune=200, chains=2, seed=1, target_accept=0.85)
     rows = [timed(name, target, short) for name, target in targets.items()]
@@ -89,13 +101,67 @@ def speed() -> None:
 
 def backtest() -> None:
     model = bm.CycleModel(bm.read_transitions("sp-yearly"))
-    result = bm.backtest_cycle(model, range(2013, 2026), ["BB", "B", "CCC/C"], seed=1)
+    result = bm.backtest_cycle(model, range(2013, 2026), SCORED, ahead=[1, 3], seed=1)
     outcomes = result.outcomes.loc["cycle"]
     print(f"{model.spec}\n{result}")
     show("Outcomes outside the interval", outcomes[~outcomes["covered"]].reset_index())
+    speculative = replace(result, outcomes=result.outcomes.drop("BBB", level="rating"))
+    show("Without BBB", speculative.summary().xs("all", level="rating").reset_index())
+
+
+def simulated_default_rates(fit: bm.CycleFit, rng: np.random.Generator) -> pd.DataFrame:
+    """(draw, rating), in a distant year, with the rows' noise and cohorts of the median size."""
+    pds = fit.forecast(DISTANT_YEAR).isel(year=-1, to=-1).values.reshape(-1, len(fit.ratings))
+    concentration = fit.trace["posterior"]["concentration"].values.reshape(pds.shape)
+    issuers = np.median(fit.data.require_counts().sum(axis=2), axis=0).astype(int)
+    law = stats.betabinom(issuers, concentration * pds, concentration * (1 - pds))
+    return pd.DataFrame(100 * law.rvs(random_state=rng) / issuers, columns=fit.ratings)
+
+
+def long_run() -> None:
+    yearly = bm.read_transitions("sp-yearly")
+    published = pd.read_csv(DATASETS["sp-default-rates"].path, index_col="year")
+    counts = yearly.require_counts().sum(axis=0)
+    for far_swing in (True, False):
+        fit = bm.CycleModel(yearly, far_swing=far_swing).fit(seed=1, progress=False)
+        pds = 100 * fit.long_run_matrix().isel(to=-1, drop=True)
+        table = bm.intervals(pds, 0.9).drop(columns="sd")
+        table["pooled"] = 100 * counts[:, -2] / counts.sum(axis=1)
+        for name, (first, last) in PERIODS.items():
+            table[name] = published.loc[first:last].mean()
+        show(f"{fit.spec}: long-run PDs and mean default rates, per cent", table.reset_index())
+
+        simulated = simulated_default_rates(fit, np.random.default_rng(1))[SCORED]
+        lower = simulated.quantile(0.05)
+        upper = simulated.quantile(0.95)
+        cover = pd.DataFrame({"lower": lower, "upper": upper})
+        for name, (first, last) in PERIODS.items():
+            rates = published.loc[first:last, SCORED]
+            cover[f"{name} below"] = (rates < lower).sum()
+            cover[f"{name} above"] = (rates > upper).sum()
+        show("Years outside the 90% interval of a year's default rate", cover.reset_index())
+
+
+def windows() -> None:
+    rows = []
+    for first, last in WINDOWS:
+        table = bm.read_transitions("sp-yearly", year=f"{first}-{last}")
+        for seed in (1, 2, 3):
+            fit = bm.CycleModel(table).fit(seed=seed, progress=False)
+            rows.append(
+                {
+                    "years": f"{first}-{last}",
+                    "seed": seed,
+                    "converged": fit.diagnostics.converged,
+                    "target_accept": fit.sampling.target_accept,
+                    "draws": fit.sampling.draws,
+                }
+            )
+    show("Short histories, with default settings", rows)
 
 
 if __name__ == "__main__":
     begin()
-    for part in sys.argv[1:] or ["speed", "backtest"]:
-        {"speed": speed, "backtest": backtest}[part]()
+    parts = {"speed": speed, "backtest": backtest, "long-run": long_run, "windows": windows}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -86,7 +86,12 @@ def sample_of(table, size, seed=0):
     return np.random.default_rng(seed).multinomial(size, shares).reshape(table.counts.shape)
 
 
-def scaled_generator(generator, up, down, default=1.0):
-    rates = up * np.tril(generator, -1) + down * np.triu(generator, 1)
+def scaled_generator(generator, up, down, default=1.0, far_swing=1.0):
+    rates = up * np.tril(generator, -1)
+    longest = len(generator) - 1
+    for distance in range(1, longest + 1):
+        extra = (far_swing - 1) * np.log(distance) / np.log(longest)
+        multiple = down * np.exp(extra * (down**2 - 1) / (down**2 + 1))
+        rates += multiple * np.diag(np.diag(generator, distance), distance)
     rates[:, -1] *= default
     return rates - np.diag(rates.sum(axis=1))

@@ -39,11 +39,17 @@ def cycle(
     default_factor: Annotated[
         bool | None, Option("--default-factor", help="Add a third factor, on defaults.")
     ] = None,
+    far_swing: Annotated[
+        bool | None, Option(help="Let far moves swing more, as by default for matrices.")
+    ] = None,
     robust: Annotated[bool | None, Option(help="Set outlying rows aside, as by default.")] = None,
     macro: Annotated[Text, Option(metavar="FILE", help="Covariates by year, or us-macro.")] = None,
     covariates: Annotated[Text, Option(metavar="NAMES", help="Which series of --macro.")] = None,
     match: Annotated[bool, Option("--match", help="The paper's exact matching instead.")] = False,
     backtest: Annotated[Text, Option(metavar="YEARS", help="Backtest these years, at 90%.")] = None,
+    ahead: Annotated[
+        list[int] | None, Option(help="Backtest this many years ahead: 1 by default. Repeatable.")
+    ] = None,
     scheduler: Scheduler = None,
     years: Annotated[int, Option(help="How many years to forecast.")] = 3,
     scenario: scenarios.Files = None,
@@ -79,6 +85,7 @@ def cycle(
         order=order,
         flexible=flexible,
         default_factor=default_factor,
+        far_swing=far_swing,
         robust=robust,
         macro=macro,
         covariates=covariates and options.labels(covariates),
@@ -87,7 +94,7 @@ def cycle(
     if match or backtest:
         options.refuse("where no one fit is made", out=out, scenario=views or None)
     if not backtest:
-        options.refuse("without --backtest", scheduler=scheduler)
+        options.refuse("without --backtest", scheduler=scheduler, ahead=ahead or None)
     if match:
         options.refuse("to exact matching", backtest=backtest, **chosen, **settings)
     if is_saved_fit(request.source):
@@ -107,7 +114,7 @@ def cycle(
             tested = options.years("--backtest", backtest)
             with executor_at(scheduler) as executor:
                 running = {**settings, "seed": seed, "executor": executor, "progress": progress}
-                _show_backtest(model, tested, running, as_json)
+                _show_backtest(model, tested, running | {"ahead": ahead or 1}, as_json)
             return
         fit = model.fit(**settings, seed=seed, progress=progress)
     results.save(fit, out)

@@ -1,4 +1,4 @@
-"""A rolling-origin backtest of the cycle model's default forecasts, one year ahead."""
+"""A rolling-origin backtest of the cycle model's default forecasts."""
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
@@ -35,16 +35,19 @@ class CycleBacktest:
     ----------
     outcomes : DataFrame
         A row for each (model, year, rating). The model "pooled" is the same generator with
-        multinomial counts and no cycle.
+        multinomial counts and no cycle. If `ahead` is other than 1, it is a last level.
     interval : float
         The probability inside each predictive interval.
     failures : dict of int to str
-        The error of each year that was not fitted.
+        The error of each year whose fit failed.
+    ahead : tuple of int
+        How many years ahead the forecasts were made.
     """
 
     outcomes: pd.DataFrame
     interval: float
     failures: dict[int, str]
+    ahead: tuple[int, ...] = (1,)
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the share of outcomes inside the interval, and the mean log score.
@@ -54,16 +57,21 @@ class CycleBacktest:
         Returns
         -------
         DataFrame
-            A row for each (rating, model). Cover is a fraction, and the log score is in nats.
+            A row for each (rating, model), within each `ahead` if that is other than 1. Cover is a
+            fraction, and the log score is in nats.
         """
         named = {"cover": ("covered", "mean"), "log_score": ("log_score", "mean")}
         more = {"outcomes": ("covered", "size"), "converged": ("converged", "all")}
         both = pd.concat([self.outcomes, self.outcomes.rename(lambda _: "all", level="rating")])
-        return both.groupby(["rating", "model"], sort=False).agg(**named, **more)
+        if self.ahead == (1,):
+            return both.groupby(["rating", "model"], sort=False).agg(**named, **more)
+        by_horizon = both.sort_index(level="ahead", sort_remaining=False, kind="stable")
+        return by_horizon.groupby(["ahead", "rating", "model"], sort=False).agg(**named, **more)
 
     def __repr__(self) -> str:
         failed = [f"FAILED in {year}: {error}" for year, error in self.failures.items()]
-        title = f"Default counts one year ahead, with {100 * self.interval:g}% predictive intervals"
+        span = "one year" if self.ahead == (1,) else f"{' and '.join(map(str, self.ahead))} years"
+        title = f"Default counts {span} ahead, with {100 * self.interval:g}% predictive intervals"
         return "\n".join([title, self.summary().to_string(), *failed])
 
 
@@ -75,6 +83,7 @@ def backtest_cycle(
     interval: float = 0.9,
     executor: Executor | None = None,
     progress: bool = True,
+    ahead: int | Sequence[int] = 1,
     **sampling: Any,
 ) -> CycleBacktest:
     """Predict each year's defaults from a fit to the years before it.
@@ -84,7 +93,7 @@ def backtest_cycle(
     model : CycleModel
         Of yearly matrices.
     years : iterable of int
-        The years to predict. Each needs five earlier ones.
+        The years to predict. Each needs five years to fit, at least `ahead` years before it.
     ratings : list of str, optional
         The ratings to score. All, by default.
     interval : float, default 0.9
@@ -93,6 +102,9 @@ def backtest_cycle(
         Where the fits run. By default they run here, one after another.
     progress : bool, default True
         Whether to show progress on standard error.
+    ahead : int or list of int, default 1
+        How many years ahead to forecast. With 3, the defaults during 2020 are predicted from a fit
+        that ends in 2017. Several, such as `[1, 3]`, share their fits.
     **sampling
         The settings of `CycleModel.fit`, such as `seed` and `draws`.
 
@@ -108,22 +120,53 @@ def backtest_cycle(
     chosen = list(table.ratings if ratings is None else ratings)
     require.known_keys("the ratings to backtest", dict.fromkeys(chosen), table.ratings)
     settings = require.from_mapping(Sampling, "the sampler's settings", sampling)
-    possible = sorted(table.years)[FEWEST_YEARS:]
-    jobs = {int(year): (model, int(year), chosen, interval, settings) for year in years}
-    if not jobs or not set(jobs) <= set(possible):
-        raise InputError(f"The years to backtest must be among {', '.join(map(str, possible))}.")
-    results, failures = run_jobs(_one_year, jobs, executor, progress)
+    horizons = _check_ahead(ahead)
+    targets: dict[int, list[int]] = {}  # The years to predict, by the last that a fit may see.
+    for year in _check_years(years, table.years, max(horizons)):
+        for horizon in horizons:
+            targets.setdefault(year - horizon, []).append(year)
+    jobs = {
+        origin: (model, origin, predicted, chosen, interval, settings)
+        for origin, predicted in targets.items()
+    }
+    results, errors = run_jobs(_from_origin, jobs, executor, progress)
+    failures = {year: error for origin, error in errors.items() for year in targets[origin]}
     if not results:
         raise EveryJobFailedError(f"Every year failed. The first: {next(iter(failures.values()))}")
     outcomes = pd.DataFrame([row for rows in results.values() for row in rows])
-    return CycleBacktest(outcomes.set_index(["model", "year", "rating"]), interval, failures)
+    outcomes = outcomes.set_index(["model", "year", "rating", "ahead"])
+    if horizons == (1,):
+        outcomes = outcomes.droplevel("ahead")
+    return CycleBacktest(outcomes, interval, failures, horizons)
 
 
-def _fit_before(model: CycleModel, year: int, settings: Sampling) -> tuple[CycleFit, MigrationFit]:
-    """The cycle, and the same generator without one, fitted to the earlier years."""
+def _check_ahead(ahead: Any) -> tuple[int, ...]:
+    given = [ahead] if np.ndim(ahead) == 0 else ahead
+    horizons = {require.whole_number("ahead", each, at_least=1) for each in given}
+    if not horizons:
+        raise InputError("ahead needs a number of years, or several.")
+    return tuple(sorted(horizons))
+
+
+def _check_years(years: Iterable[int], observed: Sequence[int], furthest: int) -> list[int]:
+    earliest = sorted(observed)[FEWEST_YEARS - 1] + furthest
+    possible = [year for year in sorted(observed) if year >= earliest]
+    if not possible:
+        raise InputError(
+            f"No year can be backtested: the first fit needs {FEWEST_YEARS} years, and would "
+            f"predict {earliest}, but the data end in {max(observed)}."
+        )
+    chosen = list(dict.fromkeys(map(int, years)))
+    if not chosen or not set(chosen) <= set(possible):
+        raise InputError(f"The years to backtest must be among {', '.join(map(str, possible))}.")
+    return chosen
+
+
+def _fit_until(model: CycleModel, origin: int, settings: Sampling) -> tuple[CycleFit, MigrationFit]:
+    """The cycle, and the same generator without one, fitted to the years up to the origin."""
     table = model.design.table
     years = np.array(table.years)
-    before = years < year
+    before = years <= origin
     counts = table.require_counts()[before]
     earlier = replace(
         table,
@@ -150,12 +193,33 @@ def _forecast_matrices(fit: CycleFit, year: int, rng: np.random.Generator) -> Fl
     return cycle.chain.under(np.array(factors))
 
 
+def _from_origin(
+    model: CycleModel,
+    origin: int,
+    years: list[int],
+    ratings: list[str],
+    interval: float,
+    settings: Sampling,
+) -> list[dict[str, Any]]:
+    cycle, pooled = _fit_until(model, origin, settings)
+    rows = []
+    for year in years:
+        rng = np.random.default_rng([settings.seed or 0, year])
+        scores = _one_year(model, cycle, pooled, year, ratings, interval, rng)
+        rows += [score | {"ahead": year - origin} for score in scores]
+    return rows
+
+
 def _one_year(
-    model: CycleModel, year: int, ratings: list[str], interval: float, settings: Sampling
+    model: CycleModel,
+    cycle: CycleFit,
+    pooled: MigrationFit,
+    year: int,
+    ratings: list[str],
+    interval: float,
+    rng: np.random.Generator,
 ) -> list[dict[str, Any]]:
     table = model.design.table
-    cycle, pooled = _fit_before(model, year, settings)
-    rng = np.random.default_rng([settings.seed or 0, year])
     collapse = model.design.grouping.collapse
     cycle_pds = collapse(_forecast_matrices(cycle, year, rng))[..., -1]
     pooled_pds = collapse(pooled.dynamics().long_run())[..., -1]

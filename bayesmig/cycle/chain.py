@@ -9,34 +9,44 @@ import xarray as xr
 
 from bayesmig.markov.expm import transition_matrices
 from bayesmig.markov.jit import Floats, Integers
-from bayesmig.markov.years import multiply_years, year_generators
+from bayesmig.markov.years import multiply_years, swings_by_distance, year_generators
 
 
 @dataclass(frozen=True, eq=False)
 class CycleChain:
-    """`generators` are (draw, state, state), in a year when every factor is one."""
+    """`generators` are (draw, state, state), in a year when every factor is one.
+
+    `swings` are (draw, distance): how strongly moves of each length follow the down factor.
+    """
 
     generators: Floats
+    swings: Floats
 
     @classmethod
     def of(cls, posterior: xr.Dataset) -> Self:
         """With the draws of all chains along one axis, and default's row put back."""
         rated = posterior["generator"].values
-        return cls(np.pad(rated.reshape(-1, *rated.shape[2:]), [(0, 0), (0, 1), (0, 0)]))
+        generators = np.pad(rated.reshape(-1, *rated.shape[2:]), [(0, 0), (0, 1), (0, 0)])
+        far_swing = np.ones(len(generators))
+        if "far_swing" in posterior:
+            far_swing = posterior["far_swing"].values.ravel()
+        return cls(generators, swings_by_distance(far_swing, posterior.sizes["state"]))
 
     def __len__(self) -> int:
         return len(self.generators)
 
     def take(self, draws: slice | Integers) -> Self:
-        return type(self)(self.generators[draws])
+        return type(self)(self.generators[draws], self.swings[draws])
 
     def with_mean(self) -> Self:
         """With the posterior mean as one more draw, the last."""
-        return type(self)(with_mean(self.generators))
+        return type(self)(with_mean(self.generators), with_mean(self.swings))
 
     def under(self, log_factors: Floats, length: float = 1.0) -> Floats:
         """Matrices (..., draw, state, state) over part of a year, from (..., draw, factor)."""
-        return transition_matrices(year_generators(self.generators, log_factors), length)
+        return transition_matrices(
+            year_generators(self.generators, log_factors, self.swings), length
+        )
 
     def each_year(self, paths: Floats) -> Floats:
         """One-year matrices (draw, year, state, state), from log factors (draw, year, factor)."""

@@ -45,6 +45,7 @@ from bayesmig.migration.structure import standing_for
 # The codes of the findings that only this model makes.
 OUTLIERS = "outliers"
 DEFAULTS_SET_ASIDE = "defaults-set-aside"
+THIRD_FACTOR = "third-factor"
 
 
 class CycleFit(CountsFit):
@@ -323,9 +324,12 @@ class CycleFit(CountsFit):
         """
         posterior = self._posterior
         blocks = {}
-        for name in ("persistence", "second_lag", "volatility", "correlation"):
+        for name in ("persistence", "second_lag", "volatility", "spread", "correlation"):
             if name in posterior:
                 blocks[name] = intervals(posterior[name], interval)
+        if self.spec.far_swing:
+            far_swing = posterior["far_swing"].expand_dims(factor=["down"], axis=-1)
+            blocks["far_swing"] = intervals(far_swing, interval)
         for name in self.macro.names if self.macro else ():
             effect = np.exp(posterior["log_effect"].sel(covariate=name))
             blocks[f"effect of {name}"] = intervals(effect, interval)  # type: ignore[arg-type]
@@ -341,13 +345,20 @@ class CycleFit(CountsFit):
 
     @property
     def caveats(self) -> tuple[Finding, ...]:
-        if not self.outliers:
-            return self._saved_findings
-        text = (
-            "Set aside as outliers, with no part in the factors or forecasts: "
-            f"{', '.join(self.outliers)}."
-        )
-        return (*self._saved_findings, Finding(OUTLIERS, text, is_warning=False))
+        caveats = list(self._saved_findings)
+        if self.outliers:
+            text = (
+                "Set aside as outliers, with no part in the factors or forecasts: "
+                f"{', '.join(self.outliers)}."
+            )
+            caveats.append(Finding(OUTLIERS, text, is_warning=False))
+        if self.spec.default_factor and not self.diagnostics.converged:
+            text = (
+                "The third factor is hard to sample. Leave out default_factor (--default-factor): "
+                "far_swing, which is on by default, also lets defaults swing more than downgrades."
+            )
+            caveats.append(Finding(THIRD_FACTOR, text, is_warning=False))
+        return tuple(caveats)
 
     @property
     def remarks(self) -> tuple[str, ...]:
@@ -355,6 +366,11 @@ class CycleFit(CountsFit):
         if self.spec.order == 2:
             chances = [f"{name} {p:.1%}" for name, p in self.momentum_probability().items()]
             remarks.append(f"Probability of rating momentum: {', '.join(chances)}.")
+        if self.spec.far_swing:
+            remarks.append(
+                "A move of one grade down is multiplied by the down factor. Longer moves swing "
+                f"more: far_swing times as much, in logs, for {self.ratings[0]} to default."
+            )
         return (*remarks, *self._record["assumptions"])
 
     def dynamics(self) -> Cycle:

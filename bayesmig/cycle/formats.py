@@ -1,6 +1,7 @@
 """Bring a saved cycle fit up to today's format."""
 
 from dataclasses import asdict
+from typing import Any
 
 from bayesmig.core.findings import Finding, lack_of_fit
 from bayesmig.core.storage import SavedFit
@@ -21,6 +22,7 @@ def upgrade(saved: SavedFit) -> SavedFit:
 def _from_format_1(saved: SavedFit) -> SavedFit:
     trace = saved.trace
     record = dict(saved.record)
+    record["spec"] = _spec_of_format_1(record["spec"])
     texts = record.pop("warnings")
     if "table" in record:
         trace = relative_to_the_table(trace, MigrationSpec(**record["generator_spec"]))
@@ -29,3 +31,11 @@ def _from_format_1(saved: SavedFit) -> SavedFit:
         findings = [Finding(UNCODED, text) for text in texts]
     record["findings"] = list(map(asdict, findings))
     return SavedFit(trace, record, format_version=2)
+
+
+def _spec_of_format_1(spec: dict[str, Any]) -> dict[str, Any]:
+    """All downgrades swung alike, and an outlier was as likely to go anywhere.
+
+    Its prior on `volatility` was always stated, and so stays in use.
+    """
+    return spec | {"far_swing": False, "priors": spec["priors"] | {"outlier_falloff": 0.0}}

@@ -13,9 +13,11 @@ from bayesmig.core.findings import Finding, lack_of_fit
 from bayesmig.cycle import ops
 from bayesmig.cycle.fit import DEFAULTS_SET_ASIDE
 from bayesmig.cycle.prediction import row_names, yearly_rows
+from bayesmig.cycle.spec import CycleSpec
 from bayesmig.markov.counts import row_log_likelihoods
 from bayesmig.markov.jit import Floats, Integers
 from bayesmig.markov.likelihood import observed_tolerance
+from bayesmig.markov.years import swings_by_distance
 from bayesmig.migration.design import Design
 from bayesmig.migration.graph import MigrationGraph
 from bayesmig.migration.pointwise import relative_to_the_table
@@ -24,14 +26,16 @@ from bayesmig.sampling.ops import TDSTGenerator
 from bayesmig.sampling.sampler import Run
 
 # An outlier is a row that has nothing to do with the model, such as a block of related issuers
-# moving as one. Its probabilities are Dirichlet with equal means and a concentration of one.
+# moving as one. Its probabilities are Dirichlet with a concentration of one, and means that fall
+# slowly with distance. With equal means, a block that moves one grade is so unlikely that a very
+# noisy rating explains it as well, and the posterior of a short history has two modes.
 OUTLIER_ODDS = 0.005
 
 
 class YearlyMatrices:
     """See `Evidence`. The generator is that of the sample's geometric-average year."""
 
-    def __init__(self, design: Design, robust: bool) -> None:
+    def __init__(self, design: Design, spec: CycleSpec) -> None:
         assert design.table.years
         self.design = design
         self.chain = MigrationGraph(design)
@@ -52,27 +56,31 @@ class YearlyMatrices:
         self.data = {
             name: value for name, value in target.data.items() if name not in ("table", "horizons")
         }
-        self.data |= {"table": counts, "as_outlier": self._as_outlier(counts, robust)}
+        self.data |= {"table": counts, "as_outlier": self._as_outlier(counts, spec)}
         if not design.spec.flexible:
             self.data["tolerance"] = observed_tolerance(counts, design.grouping.arrays[0])
 
-    def _as_outlier(self, counts: Floats, robust: bool) -> Floats:
+    def _as_outlier(self, counts: Floats, spec: CycleSpec) -> Floats:
         n = counts.shape[1]
-        anywhere = np.full((1, len(counts), n, n + 1), 1 / (n + 1))
+        distance = np.abs(np.arange(n)[:, None] - np.arange(n + 1))
+        weights = (1.0 + distance) ** -spec.priors.outlier_falloff
+        means = np.tile(weights / weights.sum(axis=1, keepdims=True), (1, len(counts), 1, 1))
         untilted = replace(self.design.spec, tilt=0.0).rule
-        (logs,) = row_log_likelihoods(anywhere, np.ones((1, n)), counts, untilted)
-        return np.where(counts.any(axis=-1) & robust, logs[0] + math.log(OUTLIER_ODDS), -np.inf)
+        (logs,) = row_log_likelihoods(means, np.ones((1, n)), counts, untilted)
+        may_be_outlier = counts.any(axis=-1) & spec.robust
+        return np.where(may_be_outlier, logs[0] + math.log(OUTLIER_ODDS), -np.inf)
 
-    def observe(self, log_factors: Any) -> None:
+    def observe(self, values: dict[str, Any]) -> None:
         generator, concentration = self.chain.add_chain()
         if not self.design.spec.flexible:
             generator = TDSTGenerator()(generator, pm.Data("tolerance", self.data["tolerance"]))
         data = [pm.Data(name, self.data[name]) for name in ("table", "as_outlier", "rule")]
         grouping = self.design.grouping.arrays
-        value = ops.MatricesLogLikelihood()(
-            generator, log_factors, concentration, *data, *grouping
-        )[0]
-        pm.Potential("counts", value)
+        swings = swings_by_distance(values.get("far_swing", np.array(1.0)), len(self.states))
+        log_likelihood, *_ = ops.MatricesLogLikelihood()(
+            generator, values["log_factors"], swings, concentration, *data, *grouping
+        )
+        pm.Potential("counts", log_likelihood)
 
     def complete(self, free: dict[str, Floats]) -> tuple[xr.Dataset, Floats]:
         draws = self.chain.complete(free)

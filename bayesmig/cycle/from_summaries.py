@@ -24,6 +24,10 @@ from bayesmig.sampling.sampler import Run
 
 # Directions in which no log rate has a larger standard deviation than this are held fixed.
 NEGLIGIBLE_SPREAD = 1e-3
+ONE_SWING = (
+    "Summaries cannot show that far moves swing more, so all downgrades and defaults swing alike. "
+    "Good ratings' PDs in a bad year are likely to be too low."
+)
 
 
 class AnnualSummaries:
@@ -60,13 +64,14 @@ class AnnualSummaries:
     def _generators(self, base: Floats) -> Floats:
         return from_rates(np.exp(self.data["base_mean"] + base @ self.data["base_loadings"]))
 
-    def observe(self, log_factors: Any) -> None:
+    def observe(self, values: dict[str, Any]) -> None:
         data = {name: pm.Data(name, value) for name, value in self.data.items()}
         base = pm.Normal("base", dims="direction")
         rates = pt.exp(data["base_mean"] + (base[:, None] * data["base_loadings"]).sum(axis=0))
         generator = flexible.generator_tensor(rates, len(self.states))
         known = (data["activity"], data["mix"], *self.shape.arrays)
-        pm.Potential("summaries", ops.ActivityLogLikelihood()(generator, log_factors, *known)[0])
+        log_likelihood, *_ = ops.ActivityLogLikelihood()(generator, values["log_factors"], *known)
+        pm.Potential("summaries", log_likelihood)
 
     def complete(self, free: dict[str, Floats]) -> tuple[xr.Dataset, Floats]:
         return labelled(free, {"base": ("direction",)}, self.coords), self._generators(free["base"])
@@ -111,5 +116,5 @@ class AnnualSummaries:
             "misfit": None,
             "outliers": [],
             "findings": list(map(asdict, findings)),
-            "assumptions": summaries.assumptions,
+            "assumptions": [*summaries.assumptions, ONE_SWING],
         }

@@ -19,7 +19,7 @@ from bayesmig.markov.jit import Floats
 from bayesmig.sampling.sampler import Run, Target
 from bayesmig.sampling.variables import gaussian_variables
 
-DIMS = {
+DIMS: dict[str, tuple[str, ...]] = {
     "atanh_persistence": ("factor",),
     "persistence": ("factor",),
     "log_level": ("factor",),
@@ -27,6 +27,10 @@ DIMS = {
     "second_lag": ("factor",),
     "log_volatility": ("factor",),
     "volatility": ("factor",),
+    "log_spread": ("factor",),
+    "spread": ("factor",),
+    "log_far_swing": (),
+    "far_swing": (),
     "atanh_correlation": ("pair",),
     "correlation": ("pair",),
     "free_factors": ("year", "factor"),
@@ -60,8 +64,8 @@ class Evidence(Protocol):
     start_factors: Floats
     checked: list[str]
 
-    def observe(self, log_factors: Any) -> None:
-        """Add the generator and the likelihood to the current model."""
+    def observe(self, values: dict[str, Any]) -> None:
+        """Add the generator and the likelihood to the current model, given the cycle's values."""
 
     def complete(self, free: dict[str, Floats]) -> tuple[xr.Dataset, Floats]:
         """Its own labelled draws, and the generators."""
@@ -99,7 +103,7 @@ class CycleGraph:
         if "anchor" in data:
             mean = (data["anchor"][:, None] * free["free_factors"]).sum(axis=-2, keepdims=True)
             centred = free["free_factors"] - mean
-            scale = xp.exp(self._log_scale(free))
+            scale = xp.exp(self._log_scale(free | derived))
             derived["log_factors"] = centred * scale[..., None, :]
         if "known_macro" in data:
             derived["macro"] = data["known_macro"] + xp.zeros_like(free["free_factors"][..., :1])
@@ -108,8 +112,8 @@ class CycleGraph:
             derived["macro"] += by_gap.sum(axis=-1)
         return derived
 
-    def _log_scale(self, free: dict[str, Any]) -> Any:
-        return free["log_volatility"] * SCALING[: len(self.spec.factors)]
+    def _log_scale(self, values: dict[str, Any]) -> Any:
+        return values["log_volatility"] * SCALING[: len(self.spec.factors)]
 
     def build(self) -> pm.Model:
         with pm.Model(coords=self.evidence.coords | self.coords) as model:
@@ -117,14 +121,15 @@ class CycleGraph:
             free = gaussian_variables(self.gaussians, DIMS)
             free["free_factors"] = pm.Flat("free_factors", dims=DIMS["free_factors"])
             values = {
-                name: pm.Deterministic(name, value, dims=DIMS[name])
+                name: pm.Deterministic(name, value, dims=DIMS[name] or None)
                 for name, value in self._derive(free, data, pt).items()
             }
             if "anchor" in data:  # Nothing else depends on the mean that was taken out.
                 unused = (data["anchor"][:, None] * free["free_factors"]).sum(axis=0)
                 spread = UNUSED_MEAN_SD / np.sqrt(len(self.evidence.years))
                 pm.Potential("unused_mean", pm.logp(pm.Normal.dist(0, spread), unused))
-                pm.Potential("jacobian", (len(self.evidence.years) - 1) * self._log_scale(free))
+                log_scale = self._log_scale(free | values)
+                pm.Potential("jacobian", (len(self.evidence.years) - 1) * log_scale)
             series = values["log_factors"] - free["log_level"]
             if "macro" in values:
                 series -= (values["macro"][..., None] * free["log_effect"]).sum(axis=-2)
@@ -133,7 +138,7 @@ class CycleGraph:
             first, second = coefficients(values["persistence"], second_lag)
             log_density, *_ = ops.AutoregressionLogDensity()(series, first, second, shocks)
             pm.Potential("autoregression", log_density)
-            self.evidence.observe(values["log_factors"])
+            self.evidence.observe(values)
         return model
 
     def complete(self, free: dict[str, Floats]) -> xr.Dataset:

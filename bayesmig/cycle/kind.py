@@ -28,7 +28,7 @@ class CycleKind(Kind[CycleFit]):
     matrix_title = "Forecast transition probabilities from the end of the data"
     curve_title = "Forecast default probability"
     parameter_panels = (
-        Panel("Size of the factors", ("level", "volatility", "effect")),
+        Panel("Size of the factors", ("level", "spread", "volatility", "far_swing", "effect")),
         Panel("Autocorrelations", ("persistence", "second_lag")),
     )
     last_panel_title = "Correlation of shocks"

@@ -1,8 +1,7 @@
 """The time-varying generator X⁺G⁺ + X⁻G⁻, and the likelihoods of yearly data under it.
 
-Log factors have the shape (year, factor): up, down and, optionally, a third that multiplies the
-default column on top of the down factor. Counts, `rule`, `group` and `weights` are as in
-`likelihood.py`. A year without data costs nothing.
+Log factors have the shape (year, factor). They and `swings` are as in `markov/years.py`. Counts,
+`rule`, `group` and `weights` are as in `markov/likelihood.py`. A year without data costs nothing.
 """
 
 import math
@@ -21,7 +20,7 @@ from bayesmig.markov.jit import (
     kernel,
 )
 from bayesmig.markov.likelihood import row_log_likelihood, table_rows, table_rows_pullback
-from bayesmig.markov.years import year_generator
+from bayesmig.markov.years import log_down_multiple, year_generator
 
 # The places of the factors, as in `FACTORS`.
 UP_FACTOR = 0
@@ -36,59 +35,74 @@ DEFAULTS = 3
 
 @kernel
 def _year_pullback(
-    scaled: Floats, log_factors: Floats, cotangent: Floats, by_generator: Floats, by_factors: Floats
+    scaled: Floats,
+    log_factors: Floats,
+    swings: Floats,
+    cotangent: Floats,
+    by_generator: Floats,
+    by_factors: Floats,
+    by_swings: Floats,
 ) -> None:
-    """Add the pullback of `year_generator` to the last two arguments."""
+    """Add the pullback of `year_generator` to the last three arguments."""
     n = len(scaled) - 1
     up = math.exp(log_factors[UP_FACTOR])
-    down = math.exp(log_factors[DOWN_FACTOR])
     default = math.exp(log_factors[DEFAULT_FACTOR]) if len(log_factors) > DEFAULT_FACTOR else 1.0
+    levelled = math.tanh(log_factors[DOWN_FACTOR])
     by_up = by_down = by_default = 0.0
     for i in range(n):
-        for j in range(n + 1):
+        for j in range(i):
             by_rate = cotangent[i, j] - cotangent[i, i]
-            if j < i:
-                by_up += by_rate * scaled[i, j]
-                by_generator[i, j] += by_rate * up
-            else:
-                by_down += by_rate * scaled[i, j]
-                by_generator[i, j] += by_rate * down * (default if j == n else 1.0)
+            by_up += by_rate * scaled[i, j]
+            by_generator[i, j] += by_rate * up
         by_default += (cotangent[i, n] - cotangent[i, i]) * scaled[i, n]
+    for distance in range(1, n + 1):
+        swing = swings[distance - 1]
+        down = math.exp(log_down_multiple(log_factors[DOWN_FACTOR], swing))
+        slope = 1.0 + (swing - 1.0) * (1.0 - levelled * levelled)
+        for i in range(n + 1 - distance):
+            j = i + distance
+            by_rate = cotangent[i, j] - cotangent[i, i]
+            by_down += by_rate * scaled[i, j] * slope
+            by_swings[distance - 1] += by_rate * scaled[i, j] * levelled
+            by_generator[i, j] += by_rate * down * (default if j == n else 1.0)
     by_factors[UP_FACTOR] = by_up
     by_factors[DOWN_FACTOR] = by_down
     if len(log_factors) > DEFAULT_FACTOR:
         by_factors[DEFAULT_FACTOR] = by_default
 
 
-@entry_point(MATRIX, MATRIX, VECTOR, STACK, MATRIX, VECTOR, INDICES, VECTOR)
+@entry_point(MATRIX, MATRIX, VECTOR, VECTOR, STACK, MATRIX, VECTOR, INDICES, VECTOR)
 def matrices_log_likelihood(
     generator: Floats,
     log_factors: Floats,
+    swings: Floats,
     concentration: Floats,
     counts: Floats,
     as_outlier: Floats,
     rule: Floats,
     group: Integers,
     weights: Floats,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Dirichlet-multinomial rows; the value, and its gradients for the first three arguments.
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Dirichlet-multinomial rows; the value, and its gradients for the first four arguments.
 
     `as_outlier[year, rating]` is the log of the prior odds that a row is an outlier times its
     likelihood as one. A row that this explains far better has no pull on anything.
     """
     base = generator.copy()
     factors = log_factors.copy()
+    own_swings = swings.copy()
     own_rule = rule.copy()
     table = counts.copy()
     n = counts.shape[1]
     value = 0.0
     by_generator = np.zeros(base.shape)
     by_factors = np.zeros(factors.shape)
+    by_swings = np.zeros(len(swings))
     by_concentration = np.zeros(n)
     for year in range(len(table)):
         if table[year].sum() == 0.0:
             continue
-        scaled = year_generator(base, factors[year])
+        scaled = year_generator(base, factors[year], own_swings)
         tape = expm_tape(scaled, 1.0)
         rows = table_rows(tape[-1], group, weights)
         by_rows = np.zeros((n, n + 1))
@@ -103,8 +117,10 @@ def matrices_log_likelihood(
             for j in range(n + 1):
                 by_rows[i, j] *= ordinary
         by_scaled = expm_pullback(scaled, 1.0, tape, table_rows_pullback(by_rows, group, weights))
-        _year_pullback(scaled, factors[year], by_scaled, by_generator, by_factors[year])
-    return np.array(value), by_generator, by_factors, by_concentration
+        _year_pullback(
+            scaled, factors[year], own_swings, by_scaled, by_generator, by_factors[year], by_swings
+        )
+    return np.array(value), by_generator, by_factors, by_swings, by_concentration
 
 
 @kernel
@@ -152,6 +168,8 @@ def activity_log_likelihood(
     factors = log_factors.copy()
     shares = mix.copy()
     n = mix.shape[1]
+    swings = np.ones(len(base) - 1)  # Two numbers a year cannot tell far moves from near ones.
+    unused = np.zeros(len(swings))
     value = 0.0
     by_generator = np.zeros(base.shape)
     by_factors = np.zeros(factors.shape)
@@ -162,7 +180,7 @@ def activity_log_likelihood(
         defaults = activity[year, DEFAULTS]
         if issuers == 0.0:
             continue
-        scaled = year_generator(base, factors[year])
+        scaled = year_generator(base, factors[year], swings)
         tape = expm_tape(scaled, 1.0)
         up, down, default = _activity(table_rows(tape[-1], group, weights), shares[year])
         value += defaults * math.log(default) + (issuers - defaults) * math.log1p(-default)
@@ -177,5 +195,7 @@ def activity_log_likelihood(
             by_default = defaults / default - (issuers - defaults) / (1 - default)
             by_rows[i, n] = shares[year, i] * by_default
         by_scaled = expm_pullback(scaled, 1.0, tape, table_rows_pullback(by_rows, group, weights))
-        _year_pullback(scaled, factors[year], by_scaled, by_generator, by_factors[year])
+        _year_pullback(
+            scaled, factors[year], swings, by_scaled, by_generator, by_factors[year], unused
+        )
     return np.array(value), by_generator, by_factors

@@ -34,7 +34,8 @@ GENERATOR_OPTIONS = ("flexible", "clock", "unrestricted", "knots", "groups", "wi
 class CycleModel:
     """A generator whose upgrades and downgrades rise and fall with the credit cycle.
 
-    Year t has the matrix exp(X⁺ₜG⁺ + X⁻ₜG⁻), with log X⁺ and log X⁻ autoregressive.
+    Year t has the matrix exp(X⁺ₜG⁺ + X⁻ₜG⁻), with log X⁺ and log X⁻ autoregressive. In G⁻,
+    longer moves swing more than X⁻ₜ does, by an amount that is learnt.
 
     Parameters
     ----------
@@ -46,7 +47,8 @@ class CycleModel:
     order : {1, 2}, default 2
         The order of the autoregressions.
     default_factor : bool, default False
-        For matrices, add a third factor that multiplies the rates into default.
+        For matrices, add a third factor that multiplies the rates into default. `far_swing`
+        does much the same job, and samples better.
     robust : bool, default True
         For matrices, set aside a row that no factors come near to explaining.
     macro : MacroTable, str, path or DataFrame, optional
@@ -55,6 +57,10 @@ class CycleModel:
         Which of its series to use. All, by default.
     priors : CyclePriors or dict, optional
         The priors, or those of their fields that differ from the defaults.
+    far_swing : bool, optional
+        Whether far downgrades, and defaults of good ratings, may swing more than moves of one
+        grade. By default they may for matrices; summaries cannot show it. False is the paper's
+        form.
     **generator
         For matrices, these options of `MigrationModel`: `flexible`, `clock`, `unrestricted`,
         `knots`, `groups`, `withdrawals` and `tilt`.
@@ -79,13 +85,19 @@ class CycleModel:
         macro: MacroTable | Source | None = None,
         covariates: Sequence[str] | None = None,
         priors: CyclePriors | Mapping[str, Any] | None = None,
+        far_swing: bool | None = None,
         **generator: Any,
     ) -> None:
         require.known_keys("the options of CycleModel", generator, GENERATOR_OPTIONS)
         chosen: Any = {} if priors is None else priors
         self.spec = CycleSpec(
-            order=order, default_factor=default_factor, robust=robust, priors=chosen
+            order=order,
+            default_factor=default_factor,
+            robust=robust,
+            priors=chosen,
+            far_swing=isinstance(data, TransitionTable) if far_swing is None else far_swing,
         )
+        self._far_swing_asked = far_swing
         self.data = data
         self.base = base
         self.generator_options = generator
@@ -124,6 +136,8 @@ class CycleModel:
         unusable = list(self.generator_options)
         if self.spec.default_factor:
             unusable.append("default_factor")
+        if self.spec.far_swing:
+            unusable.append("far_swing")
         if not self.spec.robust:
             unusable.append("robust")
         if self.spec.priors.of_generator != Priors():
@@ -149,7 +163,8 @@ class CycleModel:
             This one is left as it is.
         """
         given: dict[str, Any] = {"data": self.data, "base": self.base, "macro": self.macro}
-        return CycleModel(**(given | vars(self.spec) | self.generator_options | changes))
+        options = vars(self.spec) | {"far_swing": self._far_swing_asked}
+        return CycleModel(**(given | options | self.generator_options | changes))
 
     def _graph(self) -> "CycleGraph":
         from bayesmig.cycle.from_matrices import YearlyMatrices
@@ -159,9 +174,7 @@ class CycleModel:
         if isinstance(self.data, ActivityTable):
             assert self.base
             return CycleGraph(AnnualSummaries(self.data, self.base), self.spec, self._covariates)
-        return CycleGraph(
-            YearlyMatrices(self.design, self.spec.robust), self.spec, self._covariates
-        )
+        return CycleGraph(YearlyMatrices(self.design, self.spec), self.spec, self._covariates)
 
     def build(self) -> "pm.Model":
         """Build the model in PyMC.

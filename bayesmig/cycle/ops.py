@@ -6,7 +6,7 @@ from bayesmig.sampling.ops import LogDensityOp
 
 class MatricesLogLikelihood(LogDensityOp):
     kernel = likelihood.matrices_log_likelihood
-    output_ndims = (0, 2, 2, 1)
+    output_ndims = (0, 2, 2, 1, 1)
 
 
 class ActivityLogLikelihood(LogDensityOp):

@@ -12,9 +12,12 @@ def factor_priors(spec: CycleSpec, covariates: int) -> dict[str, Gaussian]:
     pairs = [priors.correlation]
     if spec.default_factor:
         pairs += [priors.default_correlation, priors.default_correlation]
-    gaussians = {
-        "log_level": Gaussian.of_log(priors.level, size),
-        "log_volatility": Gaussian.of_log(priors.volatility, size),
+    gaussians = {"log_level": Gaussian.of_log(priors.level, size)}
+    if priors.volatility is None:
+        gaussians["log_spread"] = Gaussian.of_log(priors.spread, size)
+    else:
+        gaussians["log_volatility"] = Gaussian.of_log(priors.volatility, size)
+    gaussians |= {
         "atanh_persistence": Gaussian.of_log(priors.persistence, size),
         "atanh_correlation": Gaussian(
             np.array([prior.mu for prior in pairs]), np.array([prior.sigma for prior in pairs])
@@ -22,6 +25,8 @@ def factor_priors(spec: CycleSpec, covariates: int) -> dict[str, Gaussian]:
     }
     if spec.order == 2:
         gaussians["atanh_second_lag"] = Gaussian.of_log(priors.second_lag, size)
+    if spec.far_swing:
+        gaussians["log_far_swing"] = Gaussian.of_log(priors.far_swing)
     if covariates:
         gaussians["log_effect"] = Gaussian.of_log(priors.effect, (covariates, *size))
     return gaussians

@@ -13,12 +13,14 @@ EXPLANATION = (
     "that rise and fall with the credit cycle, and are forecast from their own past."
 )
 LIMITATIONS = (
-    "A short history cannot rule out a very persistent cycle, so long-run PDs have a long "
-    "upper tail, and say little about a crisis worse than any that was seen.",
+    "A short history holds few cycles, so long-run PDs are uncertain and lean on the prior for the "
+    "size of the factors. They say little about a crisis worse than any that was seen.",
 )
 PRIOR_MEANINGS = migration.PRIOR_MEANINGS | {
     "level": "a factor's long-run median",
     "volatility": "the yearly shock to a log factor",
+    "spread": "a log factor's standard deviation in the long run",
+    "far_swing": "how many times as much as the down factor the longest move swings",
     "persistence": "a log factor's correlation with last year's",
     "second_lag": "its partial correlation with the year before that",
     "correlation": "the correlation of the factors' shocks",
@@ -37,13 +39,16 @@ def section(fit: CycleFit) -> Iterator[Block]:
         f"forecast is {ahead['median']:.2f}, with a {INTERVAL:.0%} interval of "
         f"{ahead['lower']:.2f} to {ahead['upper']:.2f}."
     )
-    yield Picture.of(
-        "A factor multiplies all the rates of its kind.", plot_factors, fit, FORECAST_YEARS
-    )
+    caption = "A factor multiplies all the rates of its kind."
+    if fit.spec.far_swing:
+        caption += (
+            " Downgrades of more than one grade swing more than their factor: the far swing says "
+            f"how many times as much, in logs, for {fit.ratings[0]} to default."
+        )
+    yield Picture.of(caption, plot_factors, fit, FORECAST_YEARS)
     dynamics = interval_text(fit.summary(), "{:.2f}".format, " to ").rename(SHOWN).to_frame()
-    yield Table.of(
-        dynamics.rename(index={"second_lag": "second lag"}), "Dynamics of the log factors"
-    )
+    in_words = {"second_lag": "second lag", "far_swing": "far swing"}
+    yield Table.of(dynamics.rename(index=in_words), "Dynamics of the log factors")
     forecast = intervals(fit.forecast(FORECAST_YEARS).isel(to=-1, drop=True)).swaplevel()
     long_run = intervals(fit.long_run_matrix().isel(to=-1, drop=True))
     table = interval_grid(forecast, per_cent, "–")

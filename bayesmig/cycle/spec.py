@@ -8,8 +8,11 @@ import numpy as np
 
 from bayesmig.core import require
 from bayesmig.core.priors import Correlation, LogNormal
+from bayesmig.errors import InputError
 from bayesmig.markov.years import FACTORS
 from bayesmig.migration.spec import Priors
+
+SPREAD = LogNormal(0.4, 0.8)
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,8 @@ class CyclePriors(Priors):
     persistence, second_lag : Correlation, optional
         The partial autocorrelations of a log factor at one and two years.
     volatility : LogNormal, optional
-        The standard deviation of a log factor's yearly shock.
+        The standard deviation of a log factor's yearly shock. If given, it takes the place of
+        `spread`, and a persistent factor may then have a very wide long-run law.
     correlation : Correlation, optional
         Between the up and down shocks.
     default_correlation : Correlation, optional
@@ -44,6 +48,14 @@ class CyclePriors(Priors):
         A factor's long-run median.
     effect : LogNormal, optional
         What one standard deviation of a covariate multiplies a factor by.
+    spread : LogNormal, optional
+        The standard deviation of a log factor in the long run, apart from any covariates' part.
+    far_swing : LogNormal, optional
+        How many times as much as the down factor the longest move swings, in logs and in ordinary
+        years. That move is from the best state to default.
+    outlier_falloff : float, default 3
+        An outlying row's mean share d grades away is in proportion to (1 + d) to minus this power.
+        At zero it is as likely to go anywhere.
 
     Examples
     --------
@@ -53,20 +65,35 @@ class CyclePriors(Priors):
 
     persistence: Correlation = field(default=Correlation(0.3, 0.87))
     second_lag: Correlation = field(default=Correlation(0.0, 0.6))
-    volatility: LogNormal = field(default=LogNormal(0.3, 1.2))
+    volatility: LogNormal | None = None
     correlation: Correlation = field(default=Correlation(0.0, 0.85))
     default_correlation: Correlation = field(default=Correlation(0.0, 0.55))
     level: LogNormal = field(default=LogNormal(1.0, 3.0))
     effect: LogNormal = field(default=LogNormal(1.0, 1.8))
+    spread: LogNormal = SPREAD
+    far_swing: LogNormal = field(default=LogNormal(2.0, 5.0))
+    outlier_falloff: float = 3.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("persistence", "second_lag", "correlation", "default_correlation"):
             prior = require.from_mapping(Correlation, f"priors.{name}", getattr(self, name))
             require.settle(self, **{name: prior})
-        for name in ("volatility", "level", "effect"):
+        for name in ("level", "effect", "spread", "far_swing"):
             positive = require.from_mapping(LogNormal, f"priors.{name}", getattr(self, name))
             require.settle(self, **{name: positive})
+        falloff = require.number(
+            "priors.outlier_falloff", self.outlier_falloff, at_least=0, at_most=10
+        )
+        require.settle(self, outlier_falloff=falloff)
+        if self.volatility is not None:
+            volatility = require.from_mapping(LogNormal, "priors.volatility", self.volatility)
+            require.settle(self, volatility=volatility)
+            if self.spread != SPREAD:
+                raise InputError(
+                    "priors.volatility and priors.spread both set the size of the factors: "
+                    "give one of them."
+                )
 
     @property
     def of_generator(self) -> Priors:
@@ -82,6 +109,7 @@ class CycleSpec:
     default_factor: bool = False
     robust: bool = True
     priors: CyclePriors = field(default_factory=CyclePriors)
+    far_swing: bool = True
 
     def __post_init__(self) -> None:
         priors = vars(self.priors) if isinstance(self.priors, Priors) else self.priors
@@ -91,6 +119,7 @@ class CycleSpec:
             default_factor=require.flag("default_factor", self.default_factor),
             robust=require.flag("robust", self.robust),
             priors=require.from_mapping(CyclePriors, "priors", priors),
+            far_swing=require.flag("far_swing", self.far_swing),
         )
 
     @property
@@ -107,12 +136,24 @@ class CycleSpec:
 
     def derive(self, free: Mapping[str, Any], xp: Any = np) -> dict[str, Any]:
         """The factors' dynamics from their free parameters. `xp` is NumPy or `pytensor.tensor`."""
-        derived = {
-            "persistence": xp.tanh(free["atanh_persistence"]),
-            "volatility": xp.exp(free["log_volatility"]),
-        }
+        derived = {"persistence": xp.tanh(free["atanh_persistence"])}
+        # Each lag leaves 1 - tanh² = 1 / cosh² of the variance unexplained.
+        log_spread_per_shock = xp.log(xp.cosh(free["atanh_persistence"]))
         if self.order == 2:
             derived["second_lag"] = xp.tanh(free["atanh_second_lag"])
+            log_spread_per_shock += xp.log(xp.cosh(free["atanh_second_lag"]))
+        if "log_spread" in free:
+            derived["spread"] = xp.exp(free["log_spread"])
+            derived["log_volatility"] = free["log_spread"] - log_spread_per_shock
+            derived["volatility"] = xp.exp(derived["log_volatility"])
+        else:
+            derived["spread"] = xp.exp(free["log_volatility"] + log_spread_per_shock)
+            derived["volatility"] = xp.exp(free["log_volatility"])
+        if "log_far_swing" in free:
+            derived["far_swing"] = xp.exp(free["log_far_swing"])
+        return derived | {"correlation": self._correlation(free, xp)}
+
+    def _correlation(self, free: Mapping[str, Any], xp: Any) -> Any:
         correlation = xp.tanh(free["atanh_correlation"])
         if self.default_factor:  # The last is partial, so that the matrix is always a valid one.
             up_down = correlation[..., 0]
@@ -121,7 +162,7 @@ class CycleSpec:
             unexplained = xp.sqrt((1 - up_down**2) * (1 - up_default**2))
             down_default = up_down * up_default + partial * unexplained
             correlation = xp.stack([up_down, up_default, down_default], axis=-1)
-        return derived | {"correlation": correlation}
+        return correlation
 
     def shock_covariance(self, volatility: Any, correlation: Any) -> Any:
         size = len(self.factors)
@@ -132,4 +173,5 @@ class CycleSpec:
         return matrix * volatility[..., :, None] * volatility[..., None, :]
 
     def __str__(self) -> str:
-        return f"{'three' if self.default_factor else 'two'} AR({self.order}) factors"
+        factors = f"{'three' if self.default_factor else 'two'} AR({self.order}) factors"
+        return f"{factors} with a far swing" if self.far_swing else factors

@@ -4,18 +4,23 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg
+from scipy import linalg, special, stats
 
 import bayesmig as bm
+from bayesmig.cycle.model import model_of
 from tests.support import SAMPLED, posterior, scaled_generator
 
 CRISIS = bm.Scenario(replay=[2008, 2009, 2010])
+SAVED = Path(__file__).parents[1] / "fits" / "saved"
+FIRST_PRIORS = bm.CyclePriors(volatility=bm.LogNormal(0.3, 1.2), outlier_falloff=0)
 
 
 def test_years_multiply_in_order_which_is_not_the_exponential_of_the_sum(cycle_fit):
     scenario = bm.Scenario(factors={"up": [0.2, 3.0], "down": [3.0, 0.2]})
     generator = np.pad(cycle_fit.generator()[0, 0], [(0, 1), (0, 0)])
-    bad, good = scaled_generator(generator, 0.2, 3), scaled_generator(generator, 3, 0.2)
+    far_swing = posterior(cycle_fit)["far_swing"].values[0, 0]
+    bad = scaled_generator(generator, 0.2, 3, far_swing=far_swing)
+    good = scaled_generator(generator, 3, 0.2, far_swing=far_swing)
     found = cycle_fit.transition_matrix(2, scenario)[0, 0]
     assert_allclose(found, (linalg.expm(bad) @ linalg.expm(good))[:-1])
     assert abs(found - linalg.expm(bad + good)[:-1]).max() > 0.05
@@ -50,10 +55,8 @@ def test_forecasts_are_labelled_and_repeatable(cycle_fit):
 
 
 def test_the_long_run_matrix_is_the_mean_of_distant_forecasts(cycle_fit):
-    """It holds draw by draw. Near a unit root, one path says nothing of its mean or its error."""
     long_run = cycle_fit.long_run_matrix()[..., -1]
-    tame = long_run.sel(rating="B") < long_run.sel(rating="B").quantile(0.8)
-    gap = (cycle_fit.forecast(100)[:, :, -1, :, -1] - long_run).values[tame.values]
+    gap = (cycle_fit.forecast(100)[:, :, -1, :, -1] - long_run).values.reshape(-1, 7)
     assert (abs(gap.mean(axis=0)) < 4 * gap.std(axis=0) / np.sqrt(len(gap))).all()
 
 
@@ -109,12 +112,31 @@ def test_the_command_forecasts_from_a_saved_fit(command, cycle_fit):
 @pytest.mark.parametrize("kind", ["matrices", "summaries"])
 def test_format_1_opens(kind):
     """The files hold short fits to a few years of S&P's data, and the PDs that they gave then."""
-    file = Path(__file__).parents[1] / "fits" / "saved" / f"cycle-format-1-{kind}.nc"
+    file = SAVED / f"cycle-format-1-{kind}.nc"
     fit = bm.load(file)
     found = fit.point_in_time().sel(to="D").mean(SAMPLED)
     assert_allclose(found, np.loadtxt(file.with_suffix(".txt")), rtol=1e-7)
     assert fit.forecast(2).notnull().all()
     assert fit.data.years == fit.years
+    assert not fit.spec.far_swing
+    assert fit.spec.priors == FIRST_PRIORS
+    assert set(fit.priors_in_use()) <= set(fit.trace["posterior"])
+
+
+@pytest.mark.filterwarnings("ignore::bayesmig.ConvergenceWarning", "ignore::bayesmig.MisfitWarning")
+def test_format_1_is_refitted_as_the_model_that_made_it():
+    model = model_of(bm.load(SAVED / "cycle-format-1-matrices.nc"))
+    graph = model._graph()
+    assert not model.replace(order=1).spec.far_swing
+    assert "log_volatility" in graph.gaussians
+    assert not {"log_spread", "log_far_swing"} & set(graph.gaussians)
+    # Two rows without withdrawals, as outliers that are as likely to go anywhere.
+    counts = np.zeros((1, 7, 9))
+    counts[0, 0, :2] = [30, 5]
+    counts[0, 1, [1, 6]] = [30, 5]
+    anywhere = stats.dirichlet_multinomial.logpmf(counts[0, 0, :8], np.full(8, 1 / 8), 35)
+    expected = anywhere - np.log(special.comb(35, 5)) + np.log(1 / 200)
+    assert_allclose(graph.evidence._as_outlier(counts, model.spec)[0, :2], expected)
 
 
 def test_survival_is_what_the_ordered_product_leaves_rated(cycle_fit):

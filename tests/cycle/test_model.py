@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import bayesmig as bm
+from bayesmig.cycle import backtest
 from bayesmig.cycle.covariates import Covariates
 from bayesmig.errors import quiet_fit_warnings
 from bayesmig.markov.likelihood import generator_log_likelihood
@@ -30,8 +31,9 @@ def invented_factors(years, rng):
     return logs[50:]
 
 
-def invented_years(generator, logs, ratings, rng, concentration=1e9):
-    matrices = [linalg.expm(scaled_generator(generator, *np.exp(row)))[:-1] for row in logs]
+def invented_years(generator, logs, ratings, rng, concentration=1e9, far_swing=1.0):
+    years = [scaled_generator(generator, *np.exp(row), far_swing=far_swing) for row in logs]
+    matrices = linalg.expm(np.array(years))[:, :-1]
     counts = [
         [[*rng.multinomial(1000, rng.dirichlet(concentration * row)), 0] for row in matrix]
         for matrix in matrices
@@ -78,6 +80,56 @@ def test_yearly_matrices_converge_and_find_the_crises(cycle_fit):
     assert cycle_fit.outliers == ("AA in 2021",)
 
 
+def test_the_default_fit_passes_validation(cycle_fit):
+    assert bm.validate(cycle_fit, refit=False).failed == ()
+
+
+def test_the_long_run_holds_the_pooled_default_rates(cycle_fit, yearly):
+    counts = yearly.counts.sum(axis=0)[3:]
+    pooled = counts[:, -2] / counts.sum(axis=1)
+    lower, upper = cycle_fit.long_run_matrix()[:, :, 3:, -1].quantile([0.05, 0.95], SAMPLED)
+    assert ((lower < pooled) & (pooled < upper)).all()
+
+
+def test_the_far_swing_and_the_spread_are_reported(cycle_fit):
+    assert cycle_fit.summary().loc[("far_swing", "down"), "lower"] > 1
+    assert ("spread", "up") in cycle_fit.summary().index
+    assert {"log_spread", "log_far_swing"} <= set(cycle_fit.priors_in_use())
+    learnt = cycle_fit.prior_against_posterior()
+    assert learnt.loc[["far_swing", "spread[down]"], "informed"].all()
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("size", ["spread", "volatility"])
+def test_the_prior_holds_for_the_size_that_it_names(yearly, size, order):
+    model = bm.CycleModel(yearly, order=order, priors={size: {"median": 0.2, "upper": 0.3}})
+    prior = model._graph().sample_prior(4000, np.random.default_rng(0)).squeeze("chain")
+    scores = np.log(prior[size] / 0.2) / (np.log(1.5) / 1.96)
+    assert_allclose(scores.mean("draw"), 0, atol=4 / np.sqrt(4000))
+    assert_allclose(scores.std("draw"), 1, atol=4 / np.sqrt(8000))
+    draw = prior.isel(draw=0, factor=0)
+    second = float(draw.get("second_lag", 0))
+    companion = [[float(draw["persistence"]) * (1 - second), second], [1, 0]]
+    shocks = np.diag([float(draw["volatility"]) ** 2, 0])
+    variance = linalg.solve_discrete_lyapunov(np.array(companion), shocks)[0, 0]
+    assert float(draw["spread"]) ** 2 == pytest.approx(variance)
+
+
+@pytest.mark.slow
+def test_a_short_history_with_an_odd_row_converges():
+    recent = bm.read_transitions("sp-yearly", year="2015-2025")
+    assert bm.CycleModel(recent).fit(seed=1, progress=False).diagnostics.converged
+
+
+@pytest.mark.slow
+def test_a_third_factor_that_fails_points_to_the_far_swing():
+    model = bm.CycleModel(bm.read_transitions("sp-yearly", year="2021-2025"), default_factor=True)
+    with quiet_fit_warnings():
+        fit = model.fit(draws=20, tune=50, chains=2, target_accept=0.8, seed=1, progress=False)
+    (advice,) = (finding for finding in fit.findings if finding.code == "third-factor")
+    assert "far_swing" in advice.text
+
+
 def test_the_block_of_2021_does_not_bend_the_factors(cycle_fit, yearly):
     counts = yearly.counts.copy()
     counts[21, 1] = 0
@@ -85,16 +137,19 @@ def test_the_block_of_2021_does_not_bend_the_factors(cycle_fit, yearly):
     assert_recovers(without, np.log(cycle_fit.factors()).mean(SAMPLED), limit=5 / np.sqrt(200))
 
 
-def test_yearly_matrices_recover_known_factors(yearly):
+@pytest.mark.parametrize("far_swing", [pytest.param(1.0, marks=pytest.mark.slow), 3.0])
+def test_yearly_matrices_recover_known_factors(yearly, far_swing):
     rng = np.random.default_rng(0)
     logs = invented_factors(26, rng)
-    fit = fitted(invented_years(invented_chain(7).generator(), logs, yearly.ratings, rng, 500))
+    generator = invented_chain(7).generator()
+    fit = fitted(invented_years(generator, logs, yearly.ratings, rng, 500, far_swing))
     assert (fit.misfit.material, fit.outliers) == (False, ())
     found = np.log(fit.factors())
     assert_recovers(found, logs - logs.mean(axis=0))
     assert found.std(SAMPLED).max() < 0.2
-    for name, truth in TRUTH.items():
+    for name, truth in (TRUTH | {"far_swing": far_swing}).items():
         assert_recovers(posterior(fit)[name], truth, limit=3)
+    assert posterior(fit)["log_far_swing"].std() < bm.CyclePriors().far_swing.sigma / 2
 
 
 @pytest.mark.slow
@@ -106,7 +161,8 @@ def test_the_flexible_three_factor_graph_agrees_with_the_results_that_follow_it(
     generator, expected = np.pad(draw["generator"], [(0, 1), (0, 0)]), 0.0
     for counts, logs in zip(yearly.counts, draw["log_factors"].values, strict=True):
         data = (draw["concentration"], counts[None], [1], [1, 0, 1], np.arange(8), np.ones(8))
-        expected += generator_log_likelihood(scaled_generator(generator, *np.exp(logs)), *data)[0]
+        year = scaled_generator(generator, *np.exp(logs), far_swing=float(draw["far_swing"]))
+        expected += generator_log_likelihood(year, *data)[0]
     assert model.compile_logp(model["counts"], mode=PYTHON)(point) == pytest.approx(expected)
 
 
@@ -119,6 +175,8 @@ def annual_fit(letters_fit):
 
 def test_summaries_agree_with_matching_and_carry_the_bases_uncertainty(annual_fit, letters_fit):
     assert annual_fit.warnings == ()
+    assert not annual_fit.spec.far_swing
+    assert "swing alike" in repr(annual_fit.summary())
     matched = bm.match_factors(annual_fit.data, letters_fit)[["up", "down"]]
     assert_recovers(np.log(annual_fit.factors()), np.log(matched), limit=1.5)
     spreads = [fit.generator()[..., -1].std(SAMPLED) for fit in (annual_fit, letters_fit)]
@@ -208,14 +266,59 @@ def test_the_backtest_scores_a_year_that_it_has_not_seen(yearly, cycle_fit):
     assert cycle["upper"] - cycle["lower"] > 2 * (pooled["upper"] - pooled["lower"])
 
 
+def test_horizons_share_their_fits_and_see_no_later_year(
+    yearly, cycle_fit, letters_fit, monkeypatch
+):
+    """Invented years to 2030, which repeat 2025. The fit to 2025 stands in for every fit."""
+    origins = []
+
+    def fit_until(model, origin, settings):
+        origins.append(origin)
+        return cycle_fit, letters_fit
+
+    monkeypatch.setattr(backtest, "_fit_until", fit_until)
+    counts = yearly.counts[[*range(26), 25, 25, 25, 25, 25]]
+    years = {"years": tuple(range(2000, 2031)), "horizons": (1.0,) * 31}
+    model = bm.CycleModel(bm.TransitionTable.from_counts(yearly.ratings, counts, **years))
+    result = bm.backtest_cycle(model, [2028, 2030], ["B"], ahead=[3, 1], seed=1, progress=False)
+    assert sorted(origins) == [2025, 2027, 2029]
+    outcome = result.outcomes.loc["cycle", 2028, "B", 3]
+    forecast = cycle_fit.forecast(3).sel(year=2028, rating="B", to="D").values
+    assert outcome["expected"] / outcome["issuers"] == pytest.approx(
+        forecast.mean(), abs=4 * forecast.std() * np.sqrt(1.2 / 4000)
+    )
+    assert result.summary().loc[(3, "all", "cycle"), "outcomes"] == 2
+    assert "1 and 3 years ahead" in repr(result)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--backtest", 2006, "--ahead", 3], "must be among 2007, 2008"),
+        (["--backtest", 2025, "--ahead", 30], "No year can be backtested"),
+        (["--backtest", 2025, "--ahead", 0], "ahead"),
+        (["--ahead", 3], "without --backtest"),
+        (["--match", "--no-far-swing"], "to exact matching"),
+    ],
+)
+def test_the_command_names_an_impossible_request(command, arguments, message):
+    finished = command("cycle", "sp-yearly", *arguments)
+    assert finished.status == 2
+    assert message in finished.err
+
+
 def test_unusable_inputs_are_named(letters, yearly, letters_fit, unconverged_fit):
     activity = bm.read_activity("sp-annual")
+    wide = {"median": 1, "upper": 3}
     for arguments, options, message in [
         ([letters], {}, "one one-year matrix for each year"),
         ([bm.read_transitions("sp-yearly", year="2000-2002")], {}, "5 years or more"),
         ([activity], {}, "need a base"),
         ([activity, unconverged_fit], {}, "did not converge"),
         ([activity, letters_fit], {"default_factor": True}, "needs yearly matrices"),
+        ([activity, letters_fit], {"far_swing": True}, "far_swing needs yearly matrices"),
+        ([yearly], {"priors": {"spread": wide, "volatility": wide}}, "give one of them"),
+        ([yearly], {"priors": {"outlier_falloff": -1}}, "outlier_falloff"),
         ([yearly, letters_fit], {}, "take no base"),
         ([yearly], {"order": 3}, "order"),
         ([yearly], {"flexibel": True}, "Did you mean 'flexible'"),

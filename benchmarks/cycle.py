@@ -28,7 +28,15 @@ from bayesmig.sampling.sampler import Target, sample
 SCORED = ["BBB", "BB", "B", "CCC/C"]
 DISTANT_YEAR = 50
 PERIODS = {"1981-1999": (1981, 1999), "2000-2024": (2000, 2024), "1981-2024": (1981, 2024)}
-WINDOWS = [(2000, 2007), (2007, 2014), (2014, 2021), (2018, 2025), (2015, 2025), (2010, 2021)]
+WINDOWS = [
+    "2000-2007",
+    "2007-2014",
+    "2014-2021",
+    "2018-2025",
+    "2015-2025",
+    "2011-2021",
+    "2008-2018",
+]
 
 
 class OnPyTensorExpm(YearlyMatrices):
@@ -144,19 +152,18 @@ def long_run() -> None:
 
 def windows() -> None:
     rows = []
-    for first, last in WINDOWS:
-        table = bm.read_transitions("sp-yearly", year=f"{first}-{last}")
-        for seed in (1, 2, 3):
-            fit = bm.CycleModel(table).fit(seed=seed, progress=False)
-            rows.append(
-                {
-                    "years": f"{first}-{last}",
-                    "seed": seed,
-                    "converged": fit.diagnostics.converged,
-                    "target_accept": fit.sampling.target_accept,
-                    "draws": fit.sampling.draws,
-                }
-            )
+    for seed, years in enumerate(WINDOWS, start=1):
+        table = bm.read_transitions("sp-yearly", year=years)
+        fit = bm.CycleModel(table).fit(seed=seed, progress=False)
+        rows.append(
+            {
+                "years": years,
+                "converged": fit.diagnostics.converged,
+                "target_accept": fit.sampling.target_accept,
+                "draws": fit.sampling.draws,
+                "outliers": ", ".join(fit.outliers),
+            }
+        )
     show("Short histories, with default settings", rows)
 
 

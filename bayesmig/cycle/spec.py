@@ -66,7 +66,7 @@ class CyclePriors(Priors):
     persistence: Correlation = field(default=Correlation(0.3, 0.87))
     second_lag: Correlation = field(default=Correlation(0.0, 0.6))
     volatility: LogNormal | None = None
-    correlation: Correlation = field(default=Correlation(0.0, 0.85))
+    correlation: Correlation = field(default=Correlation(0.0, 0.7))
     default_correlation: Correlation = field(default=Correlation(0.0, 0.55))
     level: LogNormal = field(default=LogNormal(1.0, 3.0))
     effect: LogNormal = field(default=LogNormal(1.0, 1.8))

@@ -12,7 +12,9 @@ from tests.support import SAMPLED, posterior, scaled_generator
 
 CRISIS = bm.Scenario(replay=[2008, 2009, 2010])
 SAVED = Path(__file__).parents[1] / "fits" / "saved"
-FIRST_PRIORS = bm.CyclePriors(volatility=bm.LogNormal(0.3, 1.2), outlier_falloff=0)
+FIRST_PRIORS = bm.CyclePriors(
+    volatility=bm.LogNormal(0.3, 1.2), correlation=bm.Correlation(0, 0.85), outlier_falloff=0
+)
 
 
 def test_years_multiply_in_order_which_is_not_the_exponential_of_the_sum(cycle_fit):

@@ -163,7 +163,7 @@ class CycleModel:
             This one is left as it is.
         """
         given: dict[str, Any] = {"data": self.data, "base": self.base, "macro": self.macro}
-        options = vars(self.spec) | {"far_swing": self._far_swing_asked}
+        options: dict[str, Any] = vars(self.spec) | {"far_swing": self._far_swing_asked}
         return CycleModel(**(given | options | self.generator_options | changes))
 
     def _graph(self) -> "CycleGraph":

@@ -61,6 +61,9 @@ def market(
     degrees_of_freedom: Annotated[Number, Option(help="Of the errors.  [default: 4]")] = None,
     by_issuer: Annotated[Switch, Option(help="Let an issuer's quotes share an error.")] = None,
     historical: Annotated[Text, Option(metavar="FIT", help="Centre the prior on this fit.")] = None,
+    flexible: Annotated[
+        Switch, Option("--flexible", help="Let each rating's curve deviate from the chain's.")
+    ] = None,
     units: Annotated[Text, Option(help="Of spreads: bp, percent or fractions.")] = None,
     use: Annotated[Text, Option(help="spreads or prices, where there are both.")] = None,
     sector: Annotated[Text, Option(metavar="NAMES", help="The sectors to keep.")] = None,

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesmig.errors import InputError
+from bayesmig.market.basis import defaults_with_basis
 from bayesmig.market.kernels import pricing
 from bayesmig.market.kernels.cir import X0, laplace_exponents, matrices_at_speed, riccati
 from bayesmig.market.kernels.likelihood import spread_volatilities
@@ -218,6 +219,27 @@ class TermStructures:
     def _legs(self, maturities: Floats) -> Legs:
         defaults, weights = self._grid(maturities)
         return Legs(*(defaults @ leg for leg in weights))
+
+
+class CurvesWithBasis(TermStructures):
+    """The curves of a flexible model. Every price rests on the default curves with the basis."""
+
+    def __init__(self, *chain: Any, basis: Floats) -> None:
+        super().__init__(*chain)
+        self._basis = basis
+
+    def transition_matrix(self, horizon: float = 1.0, *, conditional: bool = True) -> Floats:
+        """Survivors are spread as in the chain. Today's basis is no part of the long run."""
+        matrices = super().transition_matrix(horizon, conditional=conditional)
+        if conditional:
+            defaults = self.default_probability(horizon)
+            survivors = matrices[..., :-1, :-1]
+            survivors *= (1 - defaults) / survivors.sum(axis=-1, keepdims=True)
+            matrices[..., :-1, -1:] = defaults
+        return matrices
+
+    def _defaults(self, times: Floats) -> Floats:
+        return defaults_with_basis(super()._defaults, self._basis, times)
 
 
 class MarketChain(TermStructures):

@@ -70,6 +70,8 @@ def identifiability(subject: Subject[MarketFit]) -> Judgement:
         f"{within['directions']:.0f} degrees of freedom, and {overall['visible']:.0f} of a general "
         f"generator's {overall['directions']:.0f}."
     )
+    if fit.spec.flexible:
+        sentence += " That is with no basis. With one, they tell less about the generator."
     if len(uninformed):
         sentence += (
             f" These quotes leave {len(uninformed)} of {len(learnt)} parameters mostly to the "

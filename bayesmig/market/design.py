@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,8 @@ from bayesmig.inputs.quotes.ratings import NOTCHES
 from bayesmig.inputs.quotes.table import Quotes
 from bayesmig.inputs.scales import describe_scale
 from bayesmig.inputs.text import counted, listing
-from bayesmig.market.chain import MarketChain, TermStructures
+from bayesmig.market.basis import UNIT_WEIGHTS, defaults_with_basis
+from bayesmig.market.chain import CurvesWithBasis, MarketChain, TermStructures
 from bayesmig.market.kernels import pricing
 from bayesmig.market.kernels.likelihood import (
     LEGS,
@@ -86,7 +87,13 @@ class MarketDesign:
         self.scalars.append("noise")
         if self.shares_errors:
             self.scalars.append("issuer_noise")
-        self.dims = self.structure.dims
+        if spec.flexible:
+            self.scalars.append("basis_size")
+        self.unit_weights = UNIT_WEIGHTS if spec.flexible else ()
+        self.coords = self.structure.coords
+        if spec.flexible:
+            self.coords["rating"] = list(quotes.ratings)
+        self.dims = self.structure.dims | dict.fromkeys(self.unit_weights, ("rating",))
         for name in self.scalars:
             self.dims[name] = ()
             self.dims[f"log_{name}"] = ()
@@ -162,7 +169,7 @@ class MarketDesign:
 
     def label(self, free: Mapping[str, Floats]) -> xr.Dataset:
         """Draws (chain, draw, ...) of the free variables, with the derived ones added."""
-        return labelled(self.derive(free) | dict(free), self.dims, self.structure.coords)
+        return labelled(self.derive(free) | dict(free), self.dims, self.coords)
 
     def speed(self, values: Draws) -> list[Any]:
         """The CIR process's σ, X₀ and κ."""
@@ -177,6 +184,11 @@ class MarketDesign:
         variance = values["noise"] ** 2 + shared
         return [variance**0.5, shared / variance, self.spec.degrees_of_freedom]
 
+    def basis(self, values: Draws, xp: Any = np) -> Any:
+        """A flexible model's basis, (..., rating, shape)."""
+        weights = xp.stack([values[name] for name in self.unit_weights], axis=-1)
+        return weights * xp.expand_dims(values["basis_size"], (-2, -1))
+
     def arrays(self, draws: Draws) -> KernelArrays:
         values = {name: np.asarray(draws[name]) for name in self.dims if name in draws}
         return KernelArrays(
@@ -185,11 +197,13 @@ class MarketDesign:
             noises=np.stack(np.broadcast_arrays(*self.noise(values)), axis=-1),
         )
 
-    def term_structures(self, draws: Draws) -> TermStructures:
+    def term_structures(self, draws: Draws, with_basis: bool = True) -> TermStructures:
         parameters, speeds, _ = self.arrays(draws)
-        return TermStructures(
-            generators(parameters), speeds, self.spec.recovery, self.curve.discount, parameters
-        )
+        rates = generators(parameters)
+        chain = (rates, speeds, self.spec.recovery, self.curve.discount, parameters)
+        if self.spec.flexible and with_basis:
+            return CurvesWithBasis(*chain, basis=self.basis(draws))
+        return TermStructures(*chain)
 
     def chain(self, values: Draws) -> MarketChain:
         """For one value of each derived parameter."""
@@ -202,7 +216,12 @@ class MarketDesign:
         """The model's spread in basis points, (..., quote), as the sampler sees it."""
         parameters, speeds, _ = self.arrays(draws)
         layout = self.layout
-        legs = tdst_defaults(parameters, speeds, layout.times) @ layout.weights
+        centre = partial(tdst_defaults, parameters, speeds)
+        if self.spec.flexible:
+            defaults = defaults_with_basis(centre, self.basis(draws), layout.times, SAMPLING_STEP)
+        else:
+            defaults = centre(layout.times)
+        legs = defaults @ layout.weights
         spreads = np.empty((*legs.shape[:-2], len(self.quotes)))
         for at in np.ndindex(legs.shape[:-2]):
             (logs,) = fitted_log_spreads(

@@ -47,6 +47,9 @@ class MarketFit(Fit):
     Its probabilities are risk-neutral: they price bonds, and do not forecast defaults. Each result
     has a coordinate `extrapolated`, which is true for the ratings that had no quote.
 
+    A flexible fit has a `basis` on top of its generator. It is in every spread, price, volatility
+    and probability, but not in `generator` or `mode`.
+
     Attributes
     ----------
     quotes, curve : Quotes, DiscountCurve
@@ -87,7 +90,7 @@ class MarketFit(Fit):
 
     @property
     def mode(self) -> MarketChain:
-        """The one chain with the highest posterior density."""
+        """The one chain with the highest posterior density, without a flexible fit's basis."""
         return self.design.chain(self.design.derive(self.free_mode))
 
     @property
@@ -126,6 +129,26 @@ class MarketFit(Fit):
         """
         chosen = convention or self.design.curve_convention
         return self._curve(self._market.spreads, maturities, chosen)
+
+    def basis(self, maturities: ArrayLike) -> xr.DataArray:
+        """Give the part of each spread that the generator does not explain.
+
+        Parameters
+        ----------
+        maturities : float, str or list of them
+            In years, or tenors such as "6M".
+
+        Returns
+        -------
+        DataArray
+            `spreads` less those of the chain alone, in basis points, (chain, draw, rating,
+            maturity). It is zero unless the fit is flexible.
+        """
+        years = check_maturities(maturities)
+        convention = self.design.curve_convention
+        centre = self.design.term_structures(self._posterior, with_basis=False)
+        gaps = self._market.spreads(years, convention) - centre.spreads(years, convention)
+        return self._by_rating("basis", gaps, maturity=years)
 
     def volatility(self, maturities: ArrayLike) -> xr.DataArray:
         """Give the volatility of log spread.
@@ -198,6 +221,8 @@ class MarketFit(Fit):
     def generator(self) -> xr.DataArray:
         """Give the risk-neutral transition rates, when the market's speed X is one.
 
+        They are those of the chain alone, so they do not give a flexible fit's prices.
+
         Returns
         -------
         DataArray
@@ -209,6 +234,9 @@ class MarketFit(Fit):
         self, horizon: float | str = 1.0, *, conditional: bool = True
     ) -> xr.DataArray:
         """Give the risk-neutral transition probabilities over one horizon.
+
+        A flexible fit's column of defaults has the basis, and its survivors are spread over the
+        ratings as in the chain. The long-run matrix is the chain's alone.
 
         Parameters
         ----------
@@ -345,11 +373,18 @@ class MarketFit(Fit):
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        return (
+        remarks = [
             *self.design.notes,
             f"Discounted on {self.curve.source}. The intervals cover the curves, given the model "
             "and the recovery; not one bond's spread. Probabilities are risk-neutral.",
-        )
+        ]
+        if self.spec.flexible:
+            size = float(self._posterior["basis_size"].median())
+            remarks.append(
+                f"Default intensities deviate from the chain's by about {size:.0%}. This basis is "
+                "in all curves and prices, but not in the generator. Ratings are kept in order."
+            )
+        return tuple(remarks)
 
     def inputs(self) -> list[Input]:
         quotes = self.quotes

@@ -8,8 +8,10 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy.linalg import block_diag
 
+from bayesmig.market.basis import shapes_on
 from bayesmig.market.coordinates import Coordinates
 from bayesmig.market.design import MarketDesign
+from bayesmig.market.kernels.flexible import flexible_log_density
 from bayesmig.market.kernels.likelihood import Layout, market_log_density
 from bayesmig.market.priors import market_priors
 from bayesmig.markov.jit import Floats
@@ -28,6 +30,11 @@ class MarketLogDensity(LogDensityOp):
     output_ndims = (0, 1, 1, 1)
 
 
+class FlexibleLogDensity(LogDensityOp):
+    kernel = flexible_log_density
+    output_ndims = (0, 1, 1, 1, 2)
+
+
 class MarketGraph:
     """`prior` is the coordinates in which the prior is standard normal."""
 
@@ -42,24 +49,29 @@ class MarketGraph:
 
     def build(self) -> pm.Model:
         dims = self.design.dims
-        with pm.Model(coords=self.design.structure.coords) as model:
+        with pm.Model(coords=self.design.coords) as model:
             free = gaussian_variables(self.gaussians, dims)
             values = {
                 name: pm.Deterministic(name, value, dims=dims[name] or None)
                 for name, value in self.design.derive(free, pt).items()
             }
-            self._observe(values, self.design.layout)
+            self._observe(free | values, self.design.layout)
         return model
 
-    def _observe(self, derived: dict[str, Any], layout: Layout) -> None:
+    def _observe(self, variables: dict[str, Any], layout: Layout) -> None:
         design = self.design
-        values = CLOCKS[self.spec.clock] | derived
+        values = CLOCKS[self.spec.clock] | variables
         jump = np.zeros(len(design.structure.states))
         chain = pieces.pack(values["up"], values["down"], jump, values["beta"], values["gamma"])
         speed = _vector(design.speed(values))
         noise = _vector(design.noise(values))
         # One call serves the quotes and the penalty, which need the same curves.
-        log_density, *_ = MarketLogDensity()(chain, speed, noise, *layout)
+        if self.spec.flexible:
+            basis = design.basis(values, pt)
+            shapes = shapes_on(design.layout.times)
+            log_density, *_ = FlexibleLogDensity()(chain, speed, noise, basis, shapes, *layout)
+        else:
+            log_density, *_ = MarketLogDensity()(chain, speed, noise, *layout)
         pm.Potential("quotes_and_penalty", log_density)
 
     def target(self, coordinates: Coordinates, prior_weight: float = 1.0) -> Target:
@@ -81,8 +93,9 @@ class MarketGraph:
                 free = moved.parameters(pm.Flat("position", shape=size), pt)
                 standard = (shared["whitening"] * (free - shared["prior_mean"])).sum(axis=-1)
                 pm.Potential("prior", -0.5 * (standard**2).sum())
-                derived = self.design.derive(split(free, self.shapes), pt)
-                self._observe(derived, layout._replace(**{name: shared[name] for name in varying}))
+                values = split(free, self.shapes)
+                values |= self.design.derive(values, pt)
+                self._observe(values, layout._replace(**{name: shared[name] for name in varying}))
             return model
 
         def complete(draws: dict[str, Floats]) -> xr.Dataset:

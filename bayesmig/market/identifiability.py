@@ -28,7 +28,8 @@ VISIBLE = 1e-4
 def market_spectra(fit: MarketFit, maturities: ArrayLike = YEARLY) -> pd.DataFrame:
     """Compute the paper's normalised spectra at the posterior mode.
 
-    They show in how many directions prices can tell generators apart.
+    They show in how many directions prices can tell generators apart. Those of a flexible fit
+    are of its chain alone: they are what prices could tell if the basis were known to be zero.
 
     Parameters
     ----------
@@ -182,10 +183,11 @@ def penalty_name(has_penalty: bool) -> str:
 
 
 def _log_draws(fit: MarketFit) -> pd.DataFrame:
-    """The logs of the free parameters, and of five-year spreads and volatilities."""
-    logs = fit.trace["posterior"][list(fit.free_mode)]
+    """The logs of the free parameters but a basis's weights, and of five-year curves."""
+    free = [name for name in fit.free_mode if name not in fit.design.unit_weights]
+    logs = fit.trace["posterior"][free]
     names = {"log1m_gamma": "one_minus_gamma", "log_noise": "noise_above_floor"}
-    logs = logs.rename({x: names.get(x, x.removeprefix("log_")) for x in fit.free_mode})
+    logs = logs.rename({x: names.get(x, x.removeprefix("log_")) for x in free})
     for name, curve in (("spread", fit.spreads), ("volatility", fit.volatility)):
         logs[name] = np.log(curve(OUTPUT_MATURITY).squeeze("maturity", drop=True))
     labels, values = flatten(logs)

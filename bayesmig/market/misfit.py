@@ -43,11 +43,13 @@ class QuoteMisfit:
     median_error : The median absolute error in log spread.
     outliers : The names of the quotes that lie far from their curves, and so count for little.
     problems : What is missed by enough to matter.
+    flexible : Whether the curves were already free to deviate from the chain's.
     """
 
     median_error: float
     outliers: tuple[str, ...]
     problems: tuple[str, ...]
+    flexible: bool = False
 
     def __post_init__(self) -> None:
         for name in ("outliers", "problems"):
@@ -63,7 +65,8 @@ class QuoteMisfit:
             problems.insert(0, f"the typical quote is off by a factor of {math.exp(typical):.2f}")
         if far.mean() > MOST_OUTLIERS:
             problems.append(f"{far.mean():.0%} of the quotes are outliers")
-        return cls(typical, tuple(design.quotes.label[far].tolist()), tuple(problems))
+        outliers = tuple(design.quotes.label[far].tolist())
+        return cls(typical, outliers, tuple(problems), design.spec.flexible)
 
     @property
     def material(self) -> bool:
@@ -76,9 +79,12 @@ class QuoteMisfit:
             figures += f" ({listing(self.outliers, 4)})"
         if not self.material:
             return f"{figures}."
+        remedy = "fit with flexible=True (--flexible), which lets each rating's curve deviate"
+        if self.flexible:
+            remedy = "check those quotes and their ratings, or prefer the quotes there"
         return (
             f"LACK OF FIT: {listing(self.problems, 6)}. The intervals do not allow for this; "
-            f"prefer the quotes there. {figures}."
+            f"{remedy}. {figures}."
         )
 
 

@@ -105,6 +105,9 @@ class MarketModel:
         The priors, or those of their fields that differ from the defaults.
     historical : MigrationFit, optional
         A fit on which to centre the priors of the rates, β and γ.
+    flexible : bool, default False
+        Let each rating's curve deviate smoothly from the chain's, by an amount that is learnt. The
+        deviation is a basis on top of the generator, and is in every spread and price.
 
     Examples
     --------
@@ -134,6 +137,7 @@ class MarketModel:
         by_issuer: bool = True,
         priors: MarketPriors | Mapping[str, Any] | None = None,
         historical: MigrationFit | EarlierFit | None = None,
+        flexible: bool = False,
     ) -> None:
         if not isinstance(quotes, Quotes):
             raise InputError(
@@ -162,6 +166,7 @@ class MarketModel:
             by_issuer=by_issuer,
             priors=MarketPriors() if priors is None else priors,  # type: ignore[arg-type]
             historical=historical,
+            flexible=flexible,
         )
         self.design = MarketDesign(quotes, curve, spec)
         self.quotes = quotes
@@ -242,13 +247,15 @@ class MarketModel:
             The draws, with their diagnostics and data.
         """
         settings = Sampling(draws, tune, chains, seed, target_accept)
+        from bayesmig.market.flexible_search import FlexibleSearch
         from bayesmig.market.search import Search
         from bayesmig.sampling.sampler import sample
 
         design = self.design
         graph = self._graph()
         rng = np.random.default_rng(settings.seed)
-        search = Search(graph, progress=progress)
+        search_class = FlexibleSearch if self.spec.flexible else Search
+        search = search_class(graph, progress=progress)
         modes = search.modes(self._starts, rng)
         coordinates, pilot_seconds = search.coordinates(modes[0], settings.chains, rng)
         run = sample(graph.target(coordinates), settings, progress)
@@ -284,7 +291,17 @@ class MarketModel:
         -------
         MarketPointFit
             One chain, without error bars.
+
+        Raises
+        ------
+        InputError
+            If the model is flexible.
         """
+        if self.spec.flexible:
+            raise InputError(
+                "A point fit is the paper's, which has no basis: without priors a basis would just "
+                "follow the quotes. Leave out flexible (--flexible), or make a full fit."
+            )
         from bayesmig.market.search import Search
 
         design = self.design

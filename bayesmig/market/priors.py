@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayesmig.core.priors import Gaussian
+from bayesmig.market.basis import unit_prior
 from bayesmig.market.design import MarketDesign
 from bayesmig.markov.jit import Floats
 from bayesmig.markov.likelihood import tdst_log_likelihood
@@ -20,7 +21,8 @@ def market_priors(design: MarketDesign) -> dict[str, Gaussian]:
     if spec.historical:
         gaussians = _centred(gaussians, design.structure, spec.historical)
     scalars = {name: getattr(spec.priors, name) for name in design.scalars}
-    return gaussians | {f"log_{name}": Gaussian.of_log(prior) for name, prior in scalars.items()}
+    gaussians |= {f"log_{name}": Gaussian.of_log(prior) for name, prior in scalars.items()}
+    return gaussians | dict.fromkeys(design.unit_weights, unit_prior(len(design.quotes.ratings)))
 
 
 def _centred(

@@ -25,6 +25,11 @@ PRIOR_MEANINGS = migration.PRIOR_MEANINGS | {
     "x0": "the market's speed today",
     "noise": "a quote's error in log spread, above the floor",
     "issuer_noise": "the error that one issuer's quotes share",
+    "basis_size": "how far the log of a rating's default intensity deviates from the chain's",
+    "basis_level": "each rating's factor on that intensity, for a basis of size one: its level",
+    "basis_slope": "the same factor's slope over maturities",
+    "basis_bend": "its bend",
+    "basis_twist": "its twist",
 }
 
 
@@ -36,10 +41,12 @@ def section(subject: Subject[MarketFit]) -> Iterator[Block]:
     fit = subject.fit
     yield Picture.of("The bands are for the curves, not for one bond.", plot_spreads, fit)
     yield _spread_table(fit)
+    caption = "The posterior mean."
+    if fit.spec.flexible:
+        yield _basis_table(fit)
+        caption = "The posterior mean. The basis comes on top of these rates."
     rates = fit.generator().mean(("chain", "draw")).values
-    yield Picture.of(
-        "The posterior mean.", draw_generator, rates, fit.ratings, GENERATOR_TITLE, fit.findings
-    )
+    yield Picture.of(caption, draw_generator, rates, fit.ratings, GENERATOR_TITLE, fit.findings)
     caption = "How much prices move in each direction in which the generator can change."
     yield Picture.of(caption, plot_spectra, subject.once(market_spectra))
 
@@ -54,6 +61,13 @@ def _spread_table(fit: MarketFit) -> Table:
     table[heading] = interval_text(volatility, "{:.2f}".format, "–")
     star = "; * is extrapolated" if summary["extrapolated"].any() else ""
     return Table.of(table, f"Spread in basis points, and its volatility: {SHOWN}{star}")
+
+
+def _basis_table(fit: MarketFit) -> Table:
+    cells = interval_text(intervals(fit.basis(MATURITIES)), "{:z,.0f}".format, " to ")
+    table: pd.DataFrame = cells.unstack().reindex(list(fit.ratings)).rename(columns=years_text)
+    caption = f"The basis, or the spread less that of the chain alone, in basis points: {SHOWN}"
+    return Table.of(table, caption)
 
 
 def _basis_points(value: float) -> str:

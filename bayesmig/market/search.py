@@ -42,6 +42,8 @@ class Mode(NamedTuple):
 class Search:
     """`prior_weight` multiplies the log of the prior."""
 
+    pilot = PILOT
+
     def __init__(self, graph: MarketGraph, prior_weight: float = 1, progress: bool = False) -> None:
         if progress:
             print(f"Looking for the posterior's modes. {COMPILING}", file=sys.stderr)
@@ -119,7 +121,8 @@ class Search:
         graph = self.graph
         centre = self.graph.prior.parameters(mode.position)
         rough = Coordinates.along_ridge(centre, self._covariance(mode), self._log_down(centre))
-        settings = replace(PILOT, chains=min(chains, PILOT.chains), seed=int(rng.integers(2**31)))
+        seed = int(rng.integers(2**31))
+        settings = replace(self.pilot, chains=min(chains, self.pilot.chains), seed=seed)
         pilot = sample(graph.target(rough), settings)
         draws = self._flat_draws(pilot.posterior)
         return rough.refined(draws, self._log_down(draws.mean(axis=0))), pilot.seconds

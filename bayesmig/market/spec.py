@@ -35,6 +35,9 @@ class MarketPriors:
         What a quote's error in log spread adds to the noise floor.
     issuer_noise : LogNormal, optional
         The error in log spread that one issuer's quotes share.
+    basis_size : LogNormal, optional
+        In a flexible model, the standard deviation of the log of the factor by which a rating's
+        default intensity deviates from the chain's.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class MarketPriors:
     x0: LogNormal = field(default=LogNormal(1.0, 2.0))
     noise: LogNormal = field(default=LogNormal(0.1, 0.6))
     issuer_noise: LogNormal = field(default=LogNormal(0.15, 0.6))
+    basis_size: LogNormal = field(default=LogNormal(0.15, 0.6))
 
     def __post_init__(self) -> None:
         chain = self.chain
@@ -60,7 +64,7 @@ class MarketPriors:
             beta=chain.beta,
             one_minus_gamma=chain.one_minus_gamma,
         )
-        for name in ("sigma", "x0", "noise", "issuer_noise"):
+        for name in ("sigma", "x0", "noise", "issuer_noise", "basis_size"):
             prior = require.from_mapping(LogNormal, f"priors.{name}", getattr(self, name))
             require.settle(self, **{name: prior})
 
@@ -88,6 +92,7 @@ class MarketSpec:
     by_issuer: bool = True
     priors: MarketPriors = field(default_factory=MarketPriors)
     historical: EarlierFit | None = None
+    flexible: bool = False
 
     def __post_init__(self) -> None:
         require.settle(
@@ -102,6 +107,7 @@ class MarketSpec:
             ),
             penalty=require.flag("penalty", self.penalty),
             by_issuer=require.flag("by_issuer", self.by_issuer),
+            flexible=require.flag("flexible", self.flexible),
             clock=require.choice("clock", self.clock, JUMPING_CLOCKS),
             knots=None if self.knots is None else check_knots(self.knots),
             priors=require.from_mapping(MarketPriors, "priors", self.priors),
@@ -126,6 +132,8 @@ class MarketSpec:
             words.append(f"{self.clock} clock")
         if self.knots:
             words.append("knots")
+        if self.flexible:
+            words.append("flexible")
         if self.penalty:
             words.append(f"volatility near {self.volatility:g}")
         else:

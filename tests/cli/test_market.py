@@ -41,6 +41,8 @@ def test_a_saved_fit_gives_its_tables(command, priced_fit, letters_fit):
         (["spreads-2004", "--x0", "high"], "--x0, unless it is free"),
         (["spreads-2004", "--curve-kind", "par"], "goes with --curve"),
         (["spreads-2004", "--point", "--out", "fit.nc"], "no draws"),
+        (["spreads-2004", "--point", "--flexible"], "which has no basis"),
+        ([SAVED, "--flexible"], "already fitted, so --flexible"),
         (["mine.csv", "--residuals", "mine.csv"], "already reads"),
         (["sp-letters"], "holds no quotes"),
     ],
@@ -55,3 +57,8 @@ def test_the_bundled_specifications_make_their_models(name, curve):
     found = SpecifiedFit(f"spreads-{name}", seed=1, progress=False)
     model = found.kind.model_from(found)
     assert (model.quotes.source, model.curve.source) == (f"spreads-{name}", curve)
+
+
+def test_a_specification_can_ask_for_flexible_curves():
+    found = SpecifiedFit("spreads-2004-flexible", seed=1, progress=False)
+    assert found.kind.model_from(found).spec.flexible

@@ -8,7 +8,7 @@ correlation and the degrees of freedom.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from bayesmig.market.kernels.cir import SIGMA, X0
 from bayesmig.market.kernels.pricing import LEAST_SPREAD, par_spread, spread_variance, zero_spread
 from bayesmig.market.kernels.risk_neutral import (
     SAMPLING_TOLERANCE,
+    Curves,
     curves_pullback,
     rough_generator,
     tdst_curves,
@@ -223,6 +224,57 @@ def _penalty(
     return value, by_generator, by_curves, by_speed
 
 
+@kernel
+def quotes_and_penalty(
+    defaults: Floats, generator: Floats, speed: Floats, noise: Floats, layout: tuple[Any, ...]
+) -> tuple[float, Floats, Floats, Floats, Floats]:
+    """The log density given default curves (rating, time), and its four gradients."""
+    times, weights, cells, stencil, bonds, settings, observed, ends, penalised = layout
+    n, count = defaults.shape
+    legs = np.dot(defaults, weights.copy())
+    curves, leg_slopes = _log_curves(legs, times, settings)
+    if len(bonds):
+        fitted, slopes = _read_bonds(legs, cells, stencil, bonds)
+    else:
+        fitted = _read_curves(curves, cells, stencil)
+        slopes = np.empty(0)
+    values, by_fitted, by_noise = _student(fitted, observed, ends, noise)
+    value, by_generator, by_curves, by_speed = _penalty(
+        generator, curves, speed, penalised, settings
+    )
+
+    by_legs = np.zeros((n, LEGS * count))
+    flat_curves = by_curves.ravel()
+    flat_legs = by_legs.ravel()
+    for q in range(len(bonds)):
+        for leg in range(LEGS):
+            pull = by_fitted[q] * slopes[q] * bonds[q, leg]
+            for point in range(POINTS):
+                flat_legs[cells[q] + leg * count + point] += pull * stencil[q, point]
+    for q in range(len(bonds), len(cells)):
+        for point in range(POINTS):
+            flat_curves[cells[q] + point] += by_fitted[q] * stencil[q, point]
+    for i in range(n):
+        for leg in range(LEGS):
+            for t in range(count):
+                by_legs[i, leg * count + t] += by_curves[i, t] * leg_slopes[i, leg * count + t]
+    by_defaults = np.dot(by_legs, weights.T.copy())
+    for issuer in range(len(values)):
+        value += values[issuer]
+    return value, by_defaults, by_generator, by_speed, by_noise
+
+
+@kernel
+def chain_pullback(
+    parameters: Floats, priced: Curves, by_defaults: Floats, by_generator: Floats, by_speed: Floats
+) -> Floats:
+    """The gradient with respect to the parameters. The curves' part is added to `by_speed`."""
+    by_parameters, by_pricing = curves_pullback(parameters, priced, by_defaults, by_generator)
+    by_speed[SIGMA] += by_pricing[SIGMA]
+    by_speed[X0] += by_pricing[X0]
+    return by_parameters
+
+
 @entry_point(
     VECTOR, VECTOR, VECTOR, VECTOR, MATRIX, INDICES, MATRIX, MATRIX, VECTOR, VECTOR, INDICES, MATRIX
 )
@@ -243,43 +295,13 @@ def market_log_density(
     """The value, and its gradients with respect to the parameters, the speed and the noise."""
     own = parameters.copy()
     own_speed = speed.copy()
-    own_times = times.copy()
-    priced = tdst_curves(own, own_speed, own_times, SAMPLING_TOLERANCE)
-    n, count = priced.defaults.shape
-    legs = np.dot(priced.defaults, weights.copy())
-    curves, leg_slopes = _log_curves(legs, times, settings)
-    if len(bonds):
-        fitted, slopes = _read_bonds(legs, cells, stencil, bonds)
-    else:
-        fitted = _read_curves(curves, cells, stencil)
-        slopes = np.empty(0)
-    values, by_fitted, by_noise = _student(fitted, observed, ends, noise)
+    priced = tdst_curves(own, own_speed, times.copy(), SAMPLING_TOLERANCE)
     generator = rough_generator(own, priced)
-    value, by_generator, by_curves, by_speed = _penalty(
-        generator, curves, own_speed, penalised, settings
+    layout = (times, weights, cells, stencil, bonds, settings, observed, ends, penalised)
+    value, by_defaults, by_generator, by_speed, by_noise = quotes_and_penalty(
+        priced.defaults, generator, own_speed, noise, layout
     )
-
-    by_legs = np.zeros((n, LEGS * count))
-    flat_curves = by_curves.ravel()
-    flat_legs = by_legs.ravel()
-    for q in range(len(bonds)):
-        for leg in range(LEGS):
-            pull = by_fitted[q] * slopes[q] * bonds[q, leg]
-            for point in range(POINTS):
-                flat_legs[cells[q] + leg * count + point] += pull * stencil[q, point]
-    for q in range(len(bonds), len(cells)):
-        for point in range(POINTS):
-            flat_curves[cells[q] + point] += by_fitted[q] * stencil[q, point]
-    for i in range(n):
-        for leg in range(LEGS):
-            for t in range(count):
-                by_legs[i, leg * count + t] += by_curves[i, t] * leg_slopes[i, leg * count + t]
-    by_defaults = np.dot(by_legs, weights.T.copy())
-    by_parameters, by_pricing = curves_pullback(own, priced, by_defaults, by_generator)
-    by_speed[SIGMA] += by_pricing[SIGMA]
-    by_speed[X0] += by_pricing[X0]
-    for issuer in range(len(values)):
-        value += values[issuer]
+    by_parameters = chain_pullback(own, priced, by_defaults, by_generator, by_speed)
     return np.array(value), by_parameters, by_speed, by_noise
 
 

@@ -1,13 +1,14 @@
-"""The market model: convergence on several seeds, cost by number of bonds, and a plain graph.
+"""The market model: convergence on several seeds, cost and cover, and a plain graph.
 
-python benchmarks/market.py [convergence | scaling | graph]
+python benchmarks/market.py [convergence | scaling | graph] [--flexible]
 python benchmarks/market.py convergence --quotes BONDS.csv --curve CURVE.csv
+python benchmarks/market.py held-out --quotes BONDS.csv --curve CURVE.csv --flexible
 """
 
 import argparse
 import os
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,20 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from common import begin, show
+from scipy.stats import t as student
 
 import bayesmig as bm
 from bayesmig.core.settings import Sampling
+from bayesmig.inputs.quotes.table import Quotes
 from bayesmig.market.graph import MarketGraph
 from bayesmig.market.kernels.likelihood import Layout
+from bayesmig.market.model import MarketPointFit
 from bayesmig.market.search import Search
 from bayesmig.sampling.sampler import Target, sample
 
 SEEDS = (1, 2, 3)
+FOLDS = 2
+COVERED_YEARS = (1, 5, 10, 30)
 SAMPLED = ("chain", "draw")
 SHORTER = Sampling(draws=500, tune=300, chains=2, seed=1, target_accept=0.9)
 
@@ -46,10 +52,10 @@ def timed_fit(model: bm.MarketModel, seed: int) -> tuple[bm.MarketFit, dict[str,
     }
 
 
-def convergence(sources: dict[str, Any]) -> None:
+def convergence(sources: dict[str, Any], flexible: bool) -> None:
     rows = []
     for source, curve in sources.items():
-        model = bm.MarketModel(bm.read_quotes(source), curve)
+        model = bm.MarketModel(bm.read_quotes(source), curve, flexible=flexible)
         for seed in SEEDS:
             fit, figures = timed_fit(model, seed)
             volatility = fit.volatility(5).median(SAMPLED).values
@@ -59,22 +65,59 @@ def convergence(sources: dict[str, Any]) -> None:
     show("Convergence with default settings", rows)
 
 
-def scaling() -> None:
-    """Invented bonds around the curves of `spreads-2004`. One in twenty is off by a factor 4.5."""
+def invented_bonds(truth: MarketPointFit, size: int, rng: np.random.Generator) -> Quotes:
+    """Spreads with 20% noise around some curves. One in twenty is off by a factor of 4.5."""
+    rating = rng.integers(len(truth.ratings), size=size)
+    maturity = rng.lognormal(1.7, 0.8, size).clip(0.5, 30)
+    errors = rng.normal(0, 0.2, size) + rng.choice([-1.5, 0, 1.5], size, p=[0.025, 0.95, 0.025])
+    spread = truth.chain.spreads(maturity)[rating, np.arange(size)] * np.exp(errors)
+    bonds = {"rating": np.array(truth.ratings)[rating], "maturity": maturity, "spread": spread}
+    return bm.read_quotes(pd.DataFrame(bonds))
+
+
+def scaling(sizes: list[int], flexible: bool) -> None:
+    """The hard case: the truth is the point fit of `spreads-2004`, far outside the prior."""
     point = bm.MarketModel(bm.read_quotes("spreads-2004")).point_fit()
-    rng, years, rows = np.random.default_rng(1), [1, 5, 10, 30], []
-    for size in (2_000, 20_000):
-        rating = rng.integers(len(point.ratings), size=size)
-        maturity = rng.lognormal(1.7, 0.8, size).clip(0.5, 30)
-        errors = rng.normal(0, 0.2, size) + rng.choice([-1.5, 0, 1.5], size, p=[0.025, 0.95, 0.025])
-        spread = point.chain.spreads(maturity)[rating, np.arange(size)] * np.exp(errors)
-        bonds = {"rating": np.array(point.ratings)[rating], "maturity": maturity, "spread": spread}
-        fit, figures = timed_fit(bm.MarketModel(bm.read_quotes(pd.DataFrame(bonds))), seed=1)
-        curves, truth = bm.intervals(fit.spreads(years)), point.chain.spreads(years).ravel()
-        figures["worst error"] = np.abs(np.log(curves["median"] / truth)).max()
-        figures["cover"] = ((curves["lower"] < truth) & (truth < curves["upper"])).mean()
-        rows.append({"bonds": size} | figures)
-    show("Simulated bonds: the largest log error of 72 spreads, and their 95% cover", rows)
+    truth = point.chain.spreads(COVERED_YEARS).ravel()
+    rng = np.random.default_rng(1)
+    for size in sizes:
+        model = bm.MarketModel(invented_bonds(point, size, rng), flexible=flexible)
+        fit, figures = timed_fit(model, seed=1)
+        spreads = fit.spreads(COVERED_YEARS)
+        medians = spreads.median(SAMPLED).values.ravel()
+        figures["worst error"] = np.abs(np.log(medians / truth)).max()
+        for interval in (0.9, 0.95):
+            curves = bm.intervals(spreads, interval)
+            inside = (curves["lower"] < truth) & (truth < curves["upper"])
+            figures[f"{interval:.0%} cover"] = inside.mean()
+        show(f"{size:,} simulated bonds, against {len(truth)} true spreads", [figures])
+
+
+def held_out(source: str, curve: str | None, flexible: bool) -> None:
+    """Each issuer's spreads are predicted by a short fit to the issuers outside its fold."""
+    quotes = bm.read_quotes(source, use="spreads")
+    issuers, names = pd.factorize(quotes.issuer)
+    folds = np.random.default_rng(1).permutation(len(names))[issuers] % FOLDS
+    scores = []
+    for fold in range(FOLDS):
+        model = bm.MarketModel(quotes.take(np.flatnonzero(folds != fold)), curve, flexible=flexible)
+        fit = model.fit(**asdict(SHORTER), progress=False)
+        found = fit.diagnostics
+        figures = {"rhat": found.rhat, "ess": found.ess_bulk, "divergences": found.divergences}
+        scores.append(predictive_scores(fit, quotes.take(np.flatnonzero(folds == fold))))
+        show(f"Fold {fold + 1} of {FOLDS}", [figures | dict(scores[-1].mean())])
+    show(f"All {len(quotes)} quotes of {len(names)} issuers", [dict(pd.concat(scores).mean())])
+
+
+def predictive_scores(fit: bm.MarketFit, unseen: Quotes) -> pd.DataFrame:
+    """For each quote of a new issuer: whether its 90% interval covers it, and its log density."""
+    curves = fit.spreads(unseen.maturity).values[..., unseen.rating, np.arange(len(unseen))]
+    scale, _, freedom = fit.design.noise(fit.trace["posterior"])
+    law = student(freedom, loc=np.log(curves), scale=scale.values[..., None])
+    observed = np.log(unseen.spread)
+    below = law.cdf(observed).mean(axis=(0, 1))
+    density = law.pdf(observed).mean(axis=(0, 1))
+    return pd.DataFrame({"90% cover": np.abs(below - 0.5) < 0.45, "log score": np.log(density)})
 
 
 class PlainGraph(MarketGraph):
@@ -146,14 +189,25 @@ def efficiency(target: Target) -> dict[str, Any]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=["convergence", "scaling", "graph"])
+    parser.add_argument("part", nargs="?", choices=["convergence", "scaling", "graph", "held-out"])
     parser.add_argument("--quotes", help="Your own quotes, in place of the bundled ones.")
     parser.add_argument("--curve", help="Their discount curve.")
+    parser.add_argument("--flexible", action="store_true", help="Measure the flexible model.")
+    parser.add_argument(
+        "--bonds", type=int, nargs="+", default=[2_000, 20_000], help="The simulated samples."
+    )
     asked = parser.parse_args()
+    if asked.part == "held-out" and not asked.quotes:
+        parser.error("held-out needs --quotes: a file of spreads that names their issuers.")
     bundled = {"spreads-2004": "treasury-2004", "spreads-2026": None}
     sources = {asked.quotes: asked.curve} if asked.quotes else bundled
     begin()
-    parts = {"convergence": lambda: convergence(sources), "scaling": scaling, "graph": graph}
-    for part in [asked.part] if asked.part else parts:
+    parts = {
+        "convergence": lambda: convergence(sources, asked.flexible),
+        "scaling": lambda: scaling(asked.bonds, asked.flexible),
+        "graph": graph,
+        "held-out": lambda: held_out(asked.quotes, asked.curve, asked.flexible),
+    }
+    for part in [asked.part] if asked.part else ["convergence", "scaling", "graph"]:
         parts[part]()
         print(f"Load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores\n")

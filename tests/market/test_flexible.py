@@ -208,3 +208,16 @@ def test_the_sampler_sees_the_density_of_the_model_that_users_get(flexible_model
         sampled, _ = target.density()(position, target.data)
         gaps.append(sampled - logp(split(graph.prior.parameters(position), graph.shapes)))
     assert np.ptp(gaps) < 1e-4
+
+
+@pytest.mark.slow
+def test_revaluation_uses_the_curves_with_the_basis(flexible_fit, letters_fit):
+    bond = {"rating": "BB", "exposure": 100, "lgd": 0.6, "maturity": 6, "coupon": 0.05}
+    book = bm.read_portfolio(pd.DataFrame([bond]))
+    with bm.errors.quiet_fit_warnings():
+        risk = bm.capital(
+            letters_fit, book, mode="migration", curves=flexible_fit, draws=1, simulations=200
+        )
+    price = flexible_fit.bond_prices(5, 0.05, frequency=1).sel(rating="BB").mean().item()
+    assert risk.horizon_value == pytest.approx(price + 5, abs=0.01)
+    assert flexible_fit.mode.bond_prices(5, 0.05, 1)[LETTERS.index("BB"), 0] > price + 0.5

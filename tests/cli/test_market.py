@@ -42,7 +42,7 @@ def test_a_saved_fit_gives_its_tables(command, priced_fit, letters_fit):
         (["spreads-2004", "--curve-kind", "par"], "goes with --curve"),
         (["spreads-2004", "--point", "--out", "fit.nc"], "no draws"),
         (["spreads-2004", "--point", "--flexible"], "which has no basis"),
-        ([SAVED, "--flexible"], "already fitted, so --flexible"),
+        ([SAVED, "--flexible"], "--flexible does not apply to"),
         (["mine.csv", "--residuals", "mine.csv"], "already reads"),
         (["sp-letters"], "holds no quotes"),
     ],

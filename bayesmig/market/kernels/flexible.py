@@ -5,7 +5,7 @@ cumulative: −log of the probability of survival.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Deviated(NamedTuple):
 
 
 @kernel
-def _running_bound(logs: Floats, direction: int) -> Bound:
+def _running_bound(logs: Floats, direction: Any) -> Bound:
     """The highest of the ratings so far on the way to the worst, or the lowest to the best."""
     n, count = logs.shape
     first = 0 if direction == TO_WORST else n - 1
@@ -59,7 +59,7 @@ def _running_bound(logs: Floats, direction: int) -> Bound:
 
 
 @kernel
-def _add_bound_pullback(bound: Bound, direction: int, by_bound: Floats, by_logs: Floats) -> None:
+def _add_bound_pullback(bound: Bound, direction: Any, by_bound: Floats, by_logs: Floats) -> None:
     n, count = by_bound.shape
     last = n - 1 if direction == TO_WORST else 0
     for t in range(count):

@@ -201,8 +201,8 @@ def capital(
     >>> fit = bm.MigrationModel(bm.read_transitions("sp-letters")).fit(seed=1, progress=False)
     >>> book = bm.read_portfolio("example-book")
     >>> risk = bm.capital(fit, book, draws=100, progress=False)
-    >>> round(risk.predictive["var"] / risk.exposure, 2).item()
-    0.06
+    >>> round(float(risk.var.mean()) / 1e6, -1)  # the VaR, in millions
+    30.0
     """
     settings = _Settings.checked(level, horizon, mode, sector_correlation, lgd_concentration)
     if settings.mode == "default" and curves is not None:

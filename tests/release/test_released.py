@@ -75,7 +75,14 @@ def results(letters, yearly, letters_fit, cycle_fit, market_model, market_fit, f
         }
 
 
-def test_every_name_member_and_argument_is_kept(results):
+def test_every_exported_name_and_its_arguments_are_kept():
+    of_names = {line for line in RELEASED["python"] if "." not in line.partition("=")[0]}
+    assert len(of_names) > 500
+    assert of_names - surface.python_lines({}) == set()
+
+
+@pytest.mark.slow
+def test_every_member_of_every_result_is_kept(results):
     assert set(RELEASED["python"]) - surface.python_lines(results) == set()
 
 

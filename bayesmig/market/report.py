@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayesmig.core.blocks import SHOWN, Block, Picture, Table
 from bayesmig.core.criteria import Subject
-from bayesmig.core.summary import interval_text, intervals, years_text
+from bayesmig.core.summary import interval_grid, interval_text, intervals, years_text
 from bayesmig.market.fit import MATURITIES, MarketFit
 from bayesmig.migration import report as migration
 
@@ -64,8 +64,8 @@ def _spread_table(fit: MarketFit) -> Table:
 
 
 def _basis_table(fit: MarketFit) -> Table:
-    cells = interval_text(intervals(fit.basis(MATURITIES)), "{:z,.0f}".format, " to ")
-    table: pd.DataFrame = cells.unstack().reindex(list(fit.ratings)).rename(columns=years_text)
+    grid = interval_grid(intervals(fit.basis(MATURITIES)), "{:z,.0f}".format, " to ")
+    table = grid.rename(columns=years_text)
     caption = f"The basis, or the spread less that of the chain alone, in basis points: {SHOWN}"
     return Table.of(table, caption)
 
